@@ -1,0 +1,115 @@
+"""One game between two GTP engines, with every move checked."""
+
+import re
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ..engine.board.layout import BLACK, BOTH, EMPTY, PASS, WHITE
+from ..engine.errors import KosumiError
+from ..engine.game import Game
+from ..engine.judgement import Judgement, count_without, lead_as_it_stands
+from ..engine.notation import COLOR_LETTERS, format_result, format_vertex, parse_vertex
+from ..gtp.controller import Controller, Refusal
+
+MAX_MOVES_PER_POINT = 4
+KGS_RULES = {
+    "chinese": "chinese",
+    "japanese": "japanese",
+    "korean": "japanese",
+    "aga": "aga",
+    "new-zealand": "new_zealand",
+}
+
+
+@dataclass
+class Outcome:
+    """How a game ended."""
+
+    result: str = ""  # as in SGF
+    reason: str = ""
+    seconds: dict[int, float] = field(default_factory=lambda: {BLACK: 0.0, WHITE: 0.0})
+
+    @property
+    def winner(self) -> int:
+        """BLACK, WHITE, or EMPTY for a draw."""
+        return {"B": BLACK, "W": WHITE}.get(self.result[:1], EMPTY)
+
+
+def set_up(engine: Controller, game: Game, rules_name: str) -> None:
+    """Bring an engine to the game's position, and tell it the rules if it can be told."""
+    known = engine.ask("list_commands").split()
+    if "kgs-rules" in known and rules_name in KGS_RULES:
+        engine.ask(f"kgs-rules {KGS_RULES[rules_name]}")
+    elif "kata-set-rules" in known and rules_name == "tromp-taylor":
+        engine.ask(f"kata-set-rules {rules_name}")
+    for command in (f"boardsize {game.size}", "clear_board", f"komi {game.setup.komi:g}"):
+        engine.ask(command)
+    if game.setup.stones:
+        vertices = (format_vertex(point, game.size) for _, point in game.setup.stones)
+        engine.ask(f"set_free_handicap {' '.join(vertices)}")
+    for color, point in game.moves:
+        engine.ask(f"play {COLOR_LETTERS[color]} {format_vertex(point, game.size)}")
+
+
+def play_game(game: Game, engines: Mapping[int, Controller]) -> Outcome:
+    """Play on in `game`. The result stays empty if the game has to be counted."""
+    outcome = Outcome()
+    while game.position.passes < 2 and len(game.moves) < MAX_MOVES_PER_POINT * game.size**2:
+        color = culprit = game.to_move
+        try:
+            started = time.monotonic()
+            answer = engines[color].ask(f"genmove {COLOR_LETTERS[color]}")
+            outcome.seconds[color] += time.monotonic() - started
+            if answer.lower() == "resign":
+                outcome.result, outcome.reason = f"{COLOR_LETTERS[BOTH - color]}+R", "resignation"
+                break
+            point = parse_vertex(answer, game.size)
+            if not game.is_legal(color, point):
+                raise KosumiError(f"illegal move {answer}")
+            game.play(color, point)
+            culprit = BOTH - color
+            engines[culprit].ask(f"play {COLOR_LETTERS[color]} {format_vertex(point, game.size)}")
+        except KosumiError as error:
+            outcome.result, outcome.reason = (
+                f"{COLOR_LETTERS[BOTH - culprit]}+F",
+                f"forfeit: {error}",
+            )
+            break
+    return outcome
+
+
+def _claimed_count(engine: Controller, game: Game) -> Judgement | None:
+    try:
+        points = [
+            parse_vertex(word, game.size) for word in engine.ask("final_status_list dead").split()
+        ]
+    except KosumiError:
+        return None
+    return None if PASS in points else count_without(game, points)
+
+
+def count_game(
+    game: Game, engines: Mapping[int, Controller], settle: Callable[[Game], str]
+) -> tuple[str, str]:
+    """Return the result and how it was reached. `settle` gives it where the players disagree."""
+    if not game.setup.rules.friendly_pass:
+        return format_result(lead_as_it_stands(game.position)), "counted as it stands"
+    first, second = (_claimed_count(engine, game) for engine in engines.values())
+    if first and second and (first.dead == second.dead).all():
+        return format_result(first.black_lead), "dead stones agreed"
+    return settle(game), "dead stones settled by the referee"
+
+
+def ask_referee(command_line: str, rules_name: str, game: Game) -> str:
+    """Return the `final_score` of a third engine."""
+    with Controller(command_line) as referee:
+        try:
+            set_up(referee, game, rules_name)
+            answer = referee.ask("final_score").upper()
+        except Refusal as error:
+            raise KosumiError(f"the referee cannot count the game: {error}") from None
+    match = re.match(r"([BW])\+([0-9]+\.?[0-9]*)|0", answer)
+    if not match:
+        raise KosumiError(f"the referee's score {answer!r} is no result")
+    return format_result(float(match[2] or 0) * (1 if match[1] == "B" else -1))

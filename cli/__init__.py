@@ -1,0 +1,1 @@
+"""The `kosumi` command: parses options and wires the other folders together."""

@@ -1,0 +1,228 @@
+"""`kosumi bench`."""
+
+import argparse
+import json
+import shlex
+import sys
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from ..bench import accuracy, peers, process, speed
+from ..bench.statistics import wilson_interval
+from ..engine.board.layout import MAX_SIZE, MIN_SIZE
+from ..engine.errors import KosumiError
+from ..engine.game import compile_board
+from ..engine.sampling import sample_games
+from ..engine.search.settings import PRESETS
+from ..nets.calibration import compare, encode_singly
+from ..nets.cpu_evaluator import CpuEvaluator
+from ..nets.train.games import load_games
+from ..nets.train.rollout import predict_games
+from .engine_options import add_engine_arguments
+from .values import number, path, whole
+from .wiring import Blueprint
+
+Figures = dict[str, Any]
+GPU_LATENCY = 0.005  # seconds a batch, for the stand-in
+
+
+def _proportion(name: str, hits: float, count: int) -> Figures:
+    return {name: hits / count, f"{name}_interval": wilson_interval(hits, count)}
+
+
+def _rollouts(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    tables, size, seconds = blueprint.tables, options.size, options.seconds
+    figures = {"rollouts_per_second": speed.rollout_rate(tables, size, seconds)}
+    if options.peer:
+        figures["peer_playouts_per_second"] = peers.pachi_playout_rate(options.peer, size)
+    if options.threads > 1:
+        # They share nothing, so this is the most that the machine lets any search gain.
+        together = speed.rollout_rate(tables, size, seconds, options.threads)
+        figures["independent_threads_speed_up"] = together / figures["rollouts_per_second"]
+    return figures
+
+
+def _network(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    evaluator = blueprint.evaluator
+    game = speed.benchmark_games(blueprint.tables, options.size)[1]
+    return {
+        "evaluator": evaluator.description,
+        "evaluations_per_second_one_thread": speed.evaluation_rate(
+            evaluator, game, options.seconds, 1
+        ),
+        "evaluations_per_second": speed.evaluation_rate(
+            evaluator, game, options.seconds, options.threads
+        ),
+    }
+
+
+def _search(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    evaluator = blueprint.evaluator if blueprint.network else None
+    tables, settings = blueprint.tables, blueprint.settings
+    games, seconds = speed.benchmark_games(tables, options.size), options.seconds
+    alone, _ = speed.search_rate(evaluator, tables, settings, games, seconds, 1)
+    together, evaluations = speed.search_rate(
+        evaluator, tables, settings, games, seconds, options.threads
+    )
+    figures: Figures = {
+        "threads": options.threads,
+        "simulations_per_second_one_thread": alone,
+        "simulations_per_second": together,
+        "thread_speed_up": together / alone,
+    }
+    if evaluator:
+        bare = speed.evaluation_rate(evaluator, games[1], seconds, options.threads)
+        figures |= {"bare_evaluations_per_second": bare, "share_of_bare_rate": evaluations / bare}
+    if options.peer:
+        rate = peers.analysis_rate(options.peer, games, seconds)
+        figures |= {"peer_visits_per_second": rate, "times_the_peer": together / rate}
+    return figures
+
+
+def _ceiling(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    tables, settings = blueprint.tables, replace(PRESETS["default"], rollout_share=0.0)
+    games, figures = speed.benchmark_games(tables, options.size), {}
+    for name, latency, threads in (
+        ("ceiling_visits_per_second_one_thread", 0.0, 1),
+        ("ceiling_visits_per_second", 0.0, options.threads),
+        ("visits_per_second_at_gpu_latency", GPU_LATENCY, options.threads),
+    ):
+        evaluator = speed.FreeEvaluator(latency=latency)
+        figures[name] = speed.search_rate(
+            evaluator, tables, settings, games, options.seconds, threads
+        )[0]
+    return figures
+
+
+def _precision(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    evaluator, count = blueprint.evaluator, options.positions or 200
+    if options.games:
+        records = [game for game in load_games(options.games) if game.setup.size == options.size]
+        positions = accuracy.draw_positions(records, count)
+    else:
+        positions = [
+            g.position for g in islice(sample_games(blueprint.tables, options.size, 2), count)
+        ]
+    samples = encode_singly(evaluator.encoding, positions)
+    (found,) = compare(CpuEvaluator(blueprint.require_network()), [evaluator], samples)
+    return {
+        "evaluator": evaluator.description,
+        "positions": len(samples),
+        **_proportion("same_top_move", found.same_top_move * len(samples), len(samples)),
+        "policy_shift": found.policy_shift,
+        "win_rate_error": found.win_rate_error,
+    }
+
+
+def _accuracy(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    if not options.games:
+        raise KosumiError("name the test games with --games")
+    games = load_games(options.games)
+    moves, shares = predict_games(blueprint.tables, games)
+    figures: Figures = {"moves": moves}
+    for name, share in shares.items():
+        figures |= _proportion(name, share * moves, moves)
+    if blueprint.network:
+        hits, count = accuracy.network_hits(blueprint.evaluator, games, options.positions or 5000)
+        figures |= {"network_positions": count, **_proportion("network_top1", hits, count)}
+    return figures
+
+
+def _scoring(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    if len(options.games) != 1:
+        raise KosumiError("name one archive of finished games with --games")
+    archive = options.games[0]
+    answers = options.answers or archive.with_name(archive.name.split(".")[0] + ".jsonl")
+    stones, results, games = accuracy.scoring_hits(
+        blueprint.build(), archive, answers, options.positions or sys.maxsize
+    )
+    return {
+        "games": games,
+        **_proportion("dead_stones", stones, games),
+        **_proportion("results", results, games),
+    }
+
+
+def _engine_command(options: argparse.Namespace, *extra: str) -> str:
+    words = [
+        "--weights",
+        options.weights,
+        "--threads",
+        options.threads,
+        "--memory",
+        f"{options.memory / 2**20}M",
+    ]
+    return shlex.join([sys.executable, "-m", "kosumi.cli", *map(str, words), *extra])
+
+
+def _start_up(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    command = _engine_command(options, "--visits", "1")
+    process.start_up_times(command, is_cold=False)  # fills the user's caches
+    return {
+        f"{state}_{stage}_seconds": seconds
+        for state in ("warm", "cold")
+        for stage, seconds in process.start_up_times(command, state == "cold").items()
+    }
+
+
+def _memory(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    command = _engine_command(options, "--visits", "20", "--no-resign")
+    return {**process.memory_use(command, options.seconds, options.positions or 50)}
+
+
+BENCHMARKS = {
+    "rollouts": _rollouts,
+    "network": _network,
+    "search": _search,
+    "ceiling": _ceiling,
+    "precision": _precision,
+    "accuracy": _accuracy,
+    "scoring": _scoring,
+    "startup": _start_up,
+    "memory": _memory,
+}
+QUICK = ("rollouts", "network", "search")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("what", nargs="?", choices=BENCHMARKS, help=f"default: {', '.join(QUICK)}")
+    add("--json", action="store_true")
+    add("--seconds", type=number(0.01), default=4.0, help="for each figure")
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=19)
+    add(
+        "--peer",
+        metavar="COMMAND",
+        help="Pachi for rollouts, or any engine with lz-analyze for search",
+    )
+    add(
+        "--games", type=path, nargs="+", default=[], help="test games: SGF files, folders, archives"
+    )
+    add(
+        "--answers",
+        type=path,
+        metavar="FILE",
+        help="for scoring; default: the archive's name with .jsonl",
+    )
+    add("--positions", type=whole(1), help="how many positions or games to use")
+    add_engine_arguments(parser)
+
+
+def _format(value: object) -> str:
+    if isinstance(value, tuple):
+        return " to ".join(map(_format, value))
+    return f"{value:.{0 if value >= 100 else 3}f}" if isinstance(value, float) else str(value)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Measure, and print the figures."""
+    if options.peer and options.what not in ("rollouts", "search"):
+        raise KosumiError("--peer goes with `bench rollouts` or `bench search`")
+    blueprint, figures = Blueprint(options), {}
+    compile_board()
+    for name in [options.what] if options.what else QUICK:
+        figures |= BENCHMARKS[name](options, blueprint)
+    lines = (f"{name:40}{_format(value)}" for name, value in figures.items())
+    print(json.dumps(figures) if options.json else "\n".join(lines))

@@ -1,0 +1,45 @@
+"""`kosumi doctor`."""
+
+import argparse
+import importlib.metadata
+import platform
+import shutil
+import time
+
+from ..engine.files import cache_folder
+from ..engine.machine import available_cores, vector_instructions
+from ..nets.devices import accelerator_plugins, start_jax
+from .engine_options import add_engine_arguments
+from .wiring import Blueprint
+
+PACKAGES = ("kosumi", "numba", "onnxruntime", "jax", "flax")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add_engine_arguments(parser)
+
+
+def _show(label: str, text: object) -> None:
+    print(f"{label:14}{text}", flush=True)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Say what the engine will run on, and fill its caches."""
+    _show("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
+    _show("Packages", ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES))
+    _show(
+        "CPU",
+        f"{available_cores()} cores; {', '.join(vector_instructions()) or 'no vector units found'}",
+    )
+    plugins = accelerator_plugins()
+    _show("JAX plug-ins", ", ".join(plugins) or "none, so no GPU or TPU")
+    _show("JAX devices", ", ".join(f"{d.platform} ({d.device_kind})" for d in start_jax()))
+    if shutil.which("nvidia-smi") and not plugins:
+        _show("Hint", "there is an NVIDIA driver; install Kosumi's [cuda] extra to use the GPU")
+    _show("Cache", cache_folder())
+    _show("Compiling", "the first time, this takes a minute or so")
+    started = time.monotonic()
+    evaluator = Blueprint(options).build().search.evaluator
+    _show("Evaluator", evaluator.description if evaluator else "none: rollouts only")
+    _show("Ready", f"after {time.monotonic() - started:.1f} s")

@@ -1,0 +1,48 @@
+"""The entry point: picks a command, and turns failures into one-line messages."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+# Each command's module is imported only when it is asked for, so that GTP starts quickly.
+COMMANDS = {
+    "gtp": "play over the Go Text Protocol (the default)",
+    "match": "play two GTP engines against each other",
+    "train": "train the rollout policy or the network",
+    "bench": "measure speed and accuracy",
+    "doctor": "report devices and caches, and compile ahead of time",
+}
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command; return the exit status."""
+    # Kosumi spreads its own work over the cores; a pool of BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from ..engine.errors import KosumiError
+
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help")):
+        words.insert(0, "gtp")
+    parser = argparse.ArgumentParser(prog="kosumi", description="A Go engine.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name == words[0]:
+            module = importlib.import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    options = parser.parse_args(words)
+    if options.command != "gtp":
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("kosumi").setLevel(logging.INFO)
+    try:
+        return options.run(options) or 0
+    except KosumiError as error:
+        print(f"kosumi: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return INTERRUPTED

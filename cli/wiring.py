@@ -1,0 +1,101 @@
+"""Builds a player from the options of `engine_options`."""
+
+import argparse
+import logging
+from dataclasses import fields, replace
+from functools import cached_property
+
+import psutil
+
+from ..engine.errors import KosumiError
+from ..engine.game import compile_board
+from ..engine.player import Player
+from ..engine.rollout.weights import PolicyTables, load_policy
+from ..engine.search.ensemble import SymmetryEnsemble
+from ..engine.search.evaluator import Evaluator
+from ..engine.search.search import Search
+from ..engine.search.settings import PRESETS, SearchSettings
+from ..nets.kosumi_network import KosumiNetwork
+from ..nets.loading import load_network, make_evaluator
+from ..nets.operations import Network
+
+NO_NETWORK = "none"
+MEMORY_HEADROOM = 160 * 2**20  # for other board sizes' models, pruning and the threads' scratch
+SMALLEST_SEARCH_MEMORY = 16 * 2**20
+
+log = logging.getLogger(__name__)
+
+
+class Blueprint:
+    """The files and settings of a player. Creating it is quick, and finds every bad option."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options = options
+        self.policy = load_policy(options.rollout_weights)[0]
+        self.network: Network | None = None
+        if str(options.weights) != NO_NETWORK:
+            self.network = load_network(options.weights)
+        self.only_size = self.network.architecture.board_size if self.network else None
+        self.settings = self._settings()
+
+    def _settings(self) -> SearchSettings:
+        settings = PRESETS[self.options.preset]
+        is_foreign = self.network and not isinstance(self.network.architecture, KosumiNetwork)
+        if self.options.preset == "default" and is_foreign:
+            # Their values are far better than a rollout's, which would only add noise.
+            settings = replace(settings, rollout_share=0.0)
+        names = [field.name for field in fields(settings)]
+        for change in self.options.set:
+            name, _, text = change.partition("=")
+            name = name.replace("-", "_")
+            if name not in names:
+                raise KosumiError(
+                    f"unknown search setting {name!r}; choose from {', '.join(names)}"
+                )
+            try:
+                value = float({"true": 1, "false": 0}.get(text.lower(), text))
+                settings = replace(settings, **{name: type(getattr(settings, name))(value)})
+            except (ValueError, OverflowError):
+                raise KosumiError(f"the setting {name} needs a number, not {text!r}") from None
+        return settings
+
+    def require_network(self) -> Network:
+        """Return the network, for what cannot do without one."""
+        if self.network is None:
+            raise KosumiError(f"this needs a network, and --weights is {NO_NETWORK}")
+        return self.network
+
+    @cached_property
+    def tables(self) -> PolicyTables:
+        """The rollout and tree policies."""
+        return self.policy.tables()
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """The network on its device."""
+        options = self.options
+        evaluator = make_evaluator(
+            self.require_network(), self.tables, options.device, options.precision
+        )
+        evaluator = SymmetryEnsemble(evaluator) if options.ensemble else evaluator
+        evaluator.batch_size = options.batch_size or evaluator.batch_size
+        log.info("%s", evaluator.description)
+        return evaluator
+
+    def build(self) -> Player:
+        """Return a warm player. With empty caches this compiles, which takes a minute or so."""
+        options = self.options
+        compile_board()
+        tables, evaluator = self.tables, self.evaluator if self.network else None
+        search = Search(
+            evaluator, tables, self.settings, threads=options.threads, memory=0, seed=options.seed
+        )
+        player = Player(search, tables)
+        player.warm_up(self.only_size or 19)
+        # Only now is it known what the libraries and the compiled code take.
+        taken = psutil.Process().memory_info().rss + MEMORY_HEADROOM
+        if options.memory - taken < SMALLEST_SEARCH_MEMORY:
+            needed = (taken + SMALLEST_SEARCH_MEMORY) // 2**20
+            log.warning("--memory is below the %d MiB that Kosumi needs; using that", needed)
+        search.resize(max(options.memory - taken, SMALLEST_SEARCH_MEMORY))
+        return player

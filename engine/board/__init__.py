@@ -1,0 +1,1 @@
+"""The board: chains, liberties, hashing, ko, ladders, pass-alive area and counting."""

@@ -1,0 +1,40 @@
+"""One thread's scratch space for encoding, with a small cache of ladder readings."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..board.ladders import LADDER_READER, mark_ladders
+from ..board.layout import BOARD, POINTS, Board
+from ..board.life import REGIONS
+from ..jit import kernel, record_type
+from ..random import mix
+
+LADDER_ENTRIES = 512
+
+Workspace: TypeAlias = Any
+WORKSPACE = record_type(
+    reader=LADDER_READER,
+    regions=REGIONS,
+    earlier_board=BOARD,
+    owner=(np.int8, POINTS),
+    ladder_key=(np.int64, LADDER_ENTRIES),
+    ladder_marks=(np.int8, (LADDER_ENTRIES, POINTS)),
+)
+
+
+@kernel
+def ladder_key(stones_hash: int, size: int, ko: int) -> int:
+    """Return the cache key of a board."""
+    return stones_hash ^ mix(size * POINTS + ko)
+
+
+@kernel
+def read_ladders(work: Workspace, board: Board) -> int:
+    """Return the row of `work.ladder_marks` that describes `board`, until the next call."""
+    key = ladder_key(board.hash, board.lines, board.ko)
+    entry = key % LADDER_ENTRIES
+    if work.ladder_key[entry] != key:
+        mark_ladders(work.reader, board, work.ladder_marks[entry])
+        work.ladder_key[entry] = key
+    return entry

@@ -1,0 +1,79 @@
+"""Atomic writes, the cache folder, and versioned files of arrays."""
+
+import json
+import os
+import secrets
+import tempfile
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+import safetensors
+import safetensors.numpy
+
+from .errors import KosumiError
+
+
+@cache
+def cache_folder() -> Path:
+    """Return a writable folder for compiled code and converted networks."""
+    preferred = Path(os.environ.get("KOSUMI_CACHE") or platformdirs.user_cache_dir("kosumi"))
+    try:
+        preferred.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=preferred).close()
+    except OSError:
+        # Cached code is executed, so a predictable name in a shared folder would be unsafe.
+        return Path(tempfile.mkdtemp(prefix="kosumi-"))
+    return preferred
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace `path` whole, or leave it as it was."""
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise KosumiError(f"cannot write {path}: {error.strerror}") from error
+
+
+def save_arrays(
+    path: Path, kind: str, version: int, arrays: Mapping[str, np.ndarray], facts: Mapping[str, Any]
+) -> None:
+    """Write a safetensors file whose header names its format, and holds `facts` as JSON."""
+    header = {"format": kind, "version": str(version), "facts": json.dumps(facts)}
+    contiguous = {name: np.array(array, order="C", copy=None) for name, array in arrays.items()}
+    write_atomically(path, safetensors.numpy.save(contiguous, header))
+
+
+def load_arrays(
+    path: Path, kind: str, newest_version: int
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Return the arrays and facts of a file from `save_arrays`, refusing other formats."""
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            header = file.metadata() or {}
+            if header.get("format") != kind:
+                found = header.get("format", "another program's")
+                raise KosumiError(f"{path} is not a {kind} file: its format is {found}")
+            if int(header["version"]) > newest_version:
+                raise KosumiError(
+                    f"{path} has {kind} version {header['version']}; "
+                    f"this Kosumi reads up to {newest_version}, so upgrade it"
+                )
+            names = file.keys()
+            return {name: file.get_tensor(name) for name in names}, json.loads(header["facts"])
+    except OSError as error:
+        raise KosumiError(f"cannot read {path}: {error.strerror or error}") from error
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise KosumiError(f"{path} is damaged or not a {kind} file: {error}") from error

@@ -1,0 +1,135 @@
+"""Life and death, and the count that follows. Passing, dead stones and the score all rest on it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .board.area import AREA, count_area
+from .board.chains import liberties_after, set_stones
+from .board.layout import BLACK, BOTH, EMPTY, NEIGHBORS, POINTS, WHITE, board_points
+from .board.life import REGIONS, mark_pass_alive
+from .board.position import Position, area_komi
+from .features.encoding import Encoder
+from .features.symmetry import SYMMETRIES
+from .game import Game
+from .jit import copy_record, new_record
+from .rollout.ownership import rollout_ownership
+from .rollout.weights import PolicyTables
+from .search.evaluator import Evaluator, evaluate_positions
+
+ROLLOUTS = 200
+NETWORK_SHARE = 0.5
+# Ownership, from the side of the stones or the area in question.
+DEAD_BELOW, SURE_ABOVE = -0.2, 0.6
+SIGN = np.array([0, 1, -1, 0])  # by colour
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Arrays are [POINTS], by point."""
+
+    dead: np.ndarray  # bool
+    seki: np.ndarray  # bool: living stones, and the liberties that they share
+    owner: np.ndarray  # int8: whose area it is once the dead are gone, or EMPTY
+    worth_playing: np.ndarray  # bool [3, POINTS], by colour: neutral points that are no self-atari
+    only_dame: bool  # every neutral point touches both colours, so none can become territory
+    doubt: int  # points whose owner is not certain
+    black_lead: float  # under the game's rules, komi included
+
+
+def _around(mask: np.ndarray) -> np.ndarray:
+    return np.any([np.roll(mask, step) for step in NEIGHBORS], axis=0)
+
+
+def _spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """Return the points of `within` that are connected to `seeds`."""
+    reached = seeds & within
+    while not np.array_equal(grown := (reached | _around(reached)) & within, reached):
+        reached = grown
+    return reached
+
+
+def pass_alive_owner(position: Position) -> np.ndarray:
+    """Return int8 [POINTS]: the colour that cannot lose each point, or EMPTY."""
+    owner = np.zeros(POINTS, np.int8)
+    mark_pass_alive(new_record(REGIONS), position.board, bool(position.suicide), False, owner)
+    return owner
+
+
+def lead_as_it_stands(position: Position) -> float:
+    """Return Black's lead with every stone alive."""
+    board = position.board
+    return count_area(new_record(AREA), board.color, int(board.lines)) - area_komi(position)
+
+
+def estimate_ownership(
+    game: Game, tables: PolicyTables, evaluator: Evaluator | None, rollouts: int
+) -> np.ndarray:
+    """Return float [POINTS], from 1 for Black to -1 for White. It depends on the stones alone."""
+    points = board_points(game.size)
+    sides = [game.position_for(color) for color in (BLACK, WHITE)]
+    for position in sides:
+        position.move_count = position.passes = position.board.ko = position.board.removed_count = 0
+    mean = np.mean([rollout_ownership(tables, p, (rollouts + 1) // 2, seed=0) for p in sides], 0)
+    if evaluator:
+        positions, encoder = sides * (SYMMETRIES // 2), Encoder(evaluator.encoding)
+        seen = evaluate_positions(evaluator, encoder, positions, range(SYMMETRIES)).ownership
+        if seen is not None:
+            mean += NETWORK_SHARE * ((seen[0::2] - seen[1::2]).mean(axis=0) / 2 - mean)
+    ownership = np.zeros(POINTS)
+    ownership[points] = mean
+    certain = pass_alive_owner(game.position)
+    return np.where(certain, SIGN[certain], ownership)
+
+
+def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
+    """Count a finished game, given at least one stone of each dead chain."""
+    board = game.position.board
+    dead = np.isin(board.head, board.head[list(dead_stones)]) & (board.head != 0)
+    living = copy_record(board)
+    set_stones(living, np.where(dead, EMPTY, board.color).astype(np.int8))
+    colors, area = living.color, new_record(AREA)
+    count_area(area, colors, game.size)
+    owner, is_empty = area.owner, colors == EMPTY
+    neutral = is_empty & (owner == EMPTY)
+    breathes = np.zeros((BOTH, POINTS), bool)
+    for point in np.flatnonzero(neutral).tolist():
+        for color in (BLACK, WHITE):
+            breathes[color, point] = liberties_after(living, point, color) > 1
+    touches_both = _around(colors == BLACK) & _around(colors == WHITE)
+    shared = neutral & touches_both & ~breathes.any(axis=0)
+    in_seki = np.isin(living.head, living.head[_around(shared)]) & (living.head != 0)
+    counted = np.where(SIGN[owner], owner, EMPTY).astype(np.int8)
+    if game.setup.rules.seki_tax:
+        counted[_spread(_around(in_seki), is_empty)] = EMPTY
+    return Judgement(
+        dead,
+        in_seki | shared,
+        counted,
+        breathes & (board.color == EMPTY),
+        only_dame=not np.any(neutral & ~touches_both),
+        doubt=0,
+        black_lead=float(SIGN[counted].sum() - area_komi(game.position)),
+    )
+
+
+def judge(
+    game: Game, tables: PolicyTables, evaluator: Evaluator | None, rollouts: int = ROLLOUTS
+) -> Judgement:
+    """Decide which stones are dead, and count. Where borders are open, the count is an estimate."""
+    ownership = estimate_ownership(game, tables, evaluator, rollouts)
+    board = game.position.board
+    colors, heads = board.color, board.head
+    health = np.bincount(heads, ownership * SIGN[colors], POINTS) / np.maximum(board.stones, 1)
+    counted = count_without(game, np.flatnonzero((heads != 0) & (health[heads] < DEAD_BELOW)))
+
+    living = np.where(counted.dead, 0, SIGN[colors])
+    is_open = np.zeros(POINTS, bool)
+    is_open[board_points(game.size)] = True
+    is_open &= (counted.owner == EMPTY) & ~_around(counted.seki)
+    lead = counted.black_lead
+    for sign in (1, -1):
+        lead += sign * np.sum(is_open & (sign * ownership > SURE_ABOVE) & ~_around(living == -sign))
+    is_doubtful = (counted.owner != EMPTY) & (ownership * SIGN[counted.owner] < SURE_ABOVE)
+    return replace(counted, doubt=int(is_doubtful.sum()), black_lead=float(lead))

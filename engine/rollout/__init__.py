@@ -1,0 +1,1 @@
+"""AlphaGo's rollout policy, tree policy and reply cache (Extended Data Table 4)."""

@@ -1,0 +1,1 @@
+"""Lock-free Monte Carlo tree search."""

@@ -1,0 +1,51 @@
+"""The seam between the search and a network."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..board.position import Position
+from ..features.encoding import Encoder, Encoding, Inputs
+from ..features.symmetry import turned_moves
+from ..jit import stack_records
+
+
+class Evaluation(NamedTuple):
+    """A network's float32 outputs, for the player to move."""
+
+    logits: np.ndarray  # [batch, size * size + 1], the pass last
+    value: np.ndarray  # [batch]: the chance to win less the chance to lose
+    score: np.ndarray | None = None  # [batch]: the lead in points
+    ownership: np.ndarray | None = None  # [batch, size * size], from -1 to 1
+    details: Mapping[str, np.ndarray] = MappingProxyType({})  # other heads, [batch] each
+
+
+class Evaluator(Protocol):
+    """Evaluates batches of encoded positions. Any number of threads may call it at once."""
+
+    encoding: Encoding
+    description: str
+    batch_size: int  # the most that one search thread should send at once
+    queue_depth: int  # batches to keep in flight on an accelerator; 0 if the caller's core works
+
+    def prepare(self, size: int) -> None:
+        """Get ready for a board size, which may take time; raise KosumiError if it is refused."""
+        ...
+
+    def evaluate(self, inputs: Inputs) -> Evaluation:
+        """Return the outputs, in the orientation of the inputs."""
+        ...
+
+
+def evaluate_positions(
+    evaluator: Evaluator, encoder: Encoder, positions: Sequence[Position], symmetries: Sequence[int]
+) -> Evaluation:
+    """Evaluate each position under its symmetry, and turn the outputs back."""
+    turned = turned_moves(int(positions[0].board.lines))[list(symmetries)]
+    result = evaluator.evaluate(encoder.encode(stack_records(positions), turned))
+    result = result._replace(logits=np.take_along_axis(result.logits, turned, axis=1))
+    if result.ownership is None:
+        return result
+    return result._replace(ownership=np.take_along_axis(result.ownership, turned[:, :-1], axis=1))

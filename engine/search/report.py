@@ -1,0 +1,127 @@
+"""What a search has found, and which move it prefers. Safe to call while the search runs."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import kernel
+from .atomics import load
+from .pruning import children
+from .selection import likeliest_edge, mean_score, mean_value, score_bonus, visits_of
+from .tree import EXPANDED, ROOT, Tree
+
+MAX_VARIATION = 20
+CONTENDER_SHARE = 0.15  # of the most visits, to be chosen on its bound or to count as best valued
+PRIOR_VARIANCE = 0.25  # one made-up sample, so that two equal values do not look certain
+
+
+class Candidate(NamedTuple):
+    """A root move, for the player who makes it."""
+
+    move: int
+    visits: int
+    prior: float
+    value: float  # from -1 to 1
+    score: float
+    utility: float  # the value with the score term
+    deviation: float  # of the mean value
+    node: int
+
+    @property
+    def win_rate(self) -> float:
+        """The value as a chance, a draw counting half."""
+        return min(max((1 + self.value) / 2, 0.0), 1.0)
+
+
+@dataclass(frozen=True)
+class Report:
+    """The root's statistics, for the player to move."""
+
+    visits: int
+    value: float
+    score: float
+    candidates: list[Candidate]  # the choice first, then by visits; never empty
+
+    @property
+    def contenders(self) -> list[Candidate]:
+        """The candidates with enough visits for their values to be compared."""
+        most = max(candidate.visits for candidate in self.candidates)
+        return [c for c in self.candidates if c.visits >= max(CONTENDER_SHARE * most, 2)]
+
+    @property
+    def is_undecided(self) -> bool:
+        """Tell whether the most visited move is not also the best valued."""
+        most = max(self.candidates, key=lambda candidate: candidate.visits)
+        return any(c.utility > most.utility for c in self.contenders)
+
+
+@kernel
+def _read_nodes(tree: Tree, packed: np.ndarray, nodes: np.ndarray, table: np.ndarray) -> None:
+    """Fill `table`, [nodes, 5], with visits, value, score, utility and deviation."""
+    parameters = packed[0]
+    root_score = -mean_score(tree.nodes[ROOT], parameters)
+    for index in range(len(nodes)):
+        node, row = tree.nodes[nodes[index]], table[index]
+        row[0], row[1] = visits_of(node), mean_value(node, parameters, 0.0)
+        row[2], row[3] = (
+            mean_score(node, parameters),
+            row[1] + score_bonus(node, root_score, parameters),
+        )
+        values, rollouts = max(node.value_visits, 1), max(node.rollout_visits, 1)
+        value_spread = max(node.value_square_sum - node.value_sum**2 / values, 0.0)
+        rollout_spread = rollouts - node.rollout_sum**2 / rollouts
+        share = parameters.rollout_share if node.value_visits else 1.0
+        row[4] = math.sqrt(
+            (1 - share) ** 2 * (value_spread + PRIOR_VARIANCE) / values**2
+            + share**2 * (max(rollout_spread, 0.0) + PRIOR_VARIANCE) / rollouts**2
+        )
+
+
+@kernel
+def _follow(tree: Tree, node: int, moves: np.ndarray) -> int:
+    for depth in range(len(moves)):
+        if load(tree.nodes[node], "state") != EXPANDED:
+            return depth
+        edge = tree.edges[likeliest_edge(tree, node)]
+        moves[depth], node = edge.move, load(edge, "child")
+        if visits_of(tree.nodes[node]) == 0:
+            return depth
+    return len(moves)
+
+
+def variation(tree: Tree, candidate: Candidate) -> list[int]:
+    """Return the most visited line of play, starting with the candidate's move."""
+    moves = np.zeros(MAX_VARIATION - 1, np.int64)
+    return [candidate.move, *moves[: _follow(tree, candidate.node, moves)].tolist()]
+
+
+def make_report(tree: Tree, parameters: np.ndarray) -> Report:
+    """Report on the allowed moves of an expanded root; if none was visited, on the likeliest."""
+    edges = children(tree, ROOT).copy()
+    priors = tree.root_priors[: len(edges)]
+    listed = np.flatnonzero((priors >= 0) & (edges["child"] != 0))
+    nodes = np.append(edges["child"][listed], ROOT).astype(np.int64)
+    table = np.zeros((len(nodes), 5))
+    _read_nodes(tree, parameters, nodes, table)
+    *rows, (visits, value, score, _, _) = table.tolist()
+    found = zip(
+        edges["move"][listed].tolist(), priors[listed].tolist(), rows, nodes.tolist(), strict=False
+    )
+    candidates = [
+        Candidate(move, int(row[0]), prior, row[1], row[2], row[3], row[4], node)
+        for move, prior, row, node in found
+        if row[0]
+    ]
+    if not candidates:
+        best = int(priors.argmax())
+        move, prior = int(edges["move"][best]), float(priors[best])
+        candidates = [Candidate(move, 0, prior, -value, -score, -value, 1.0, 0)]
+    candidates.sort(key=lambda candidate: (-candidate.visits, -candidate.utility))
+    deviations = float(parameters["confidence_deviations"][0])
+    report = Report(int(visits), -value, -score, candidates)
+    if deviations and (contenders := report.contenders):
+        choice = max(contenders, key=lambda c: c.utility - deviations * c.deviation)
+        candidates.sort(key=lambda candidate: candidate is not choice)
+    return report

@@ -1,0 +1,107 @@
+"""The parameters of the search, and the presets."""
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..errors import KosumiError
+from ..jit import record_type
+
+_LIMITS = {
+    "exploration_base": (1.0, 1e9),
+    "unvisited_value": (-1.0, 1.0),
+    "rollout_share": (0.0, 1.0),
+    "policy_temperature": (0.01, 100.0),
+    "resign_value": (-1.0, 1.0),
+}
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """Values run from -1 for a loss to 1 for a win. The defaults are the `default` preset."""
+
+    # The exploration rate after N visits is exploration + growth * ln(1 + (1 + N) / base).
+    exploration: float = 1.1
+    exploration_growth: float = 0.45
+    exploration_base: float = 500.0
+    # An untried move is worth its parent's value, less this times the root of the tried moves'
+    # prior; or `unvisited_value` where `first_play_urgency` is off.
+    first_play_urgency: bool = True
+    first_play_reduction: float = 0.2
+    unvisited_value: float = 0.0
+    rollout_share: float = 0.5  # lambda
+    virtual_loss: float = 1.0
+    policy_temperature: float = 1.0
+    score_weight: float = 0.25  # the most that a better score can add to a move's value
+    # With waiting leaves, a simulation ends when the network has evaluated and expanded its leaf.
+    # Without, it ends with its rollout, and a leaf is expanded after `expansion_threshold` visits.
+    leaves_wait: bool = True
+    expansion_threshold: int = 40
+    confidence_deviations: float = 4.0  # choose by lower confidence bound; 0 for most visits
+    resign_value: float = -0.95
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            low, high = _LIMITS.get(field.name, (0.0, 1e6))
+            if not low <= value <= high:
+                raise KosumiError(f"the setting {field.name} must be from {low:g} to {high:g}")
+
+
+PRESETS = {
+    "default": SearchSettings(),
+    # Extended Data Table 5, and the resignation rule in the Methods.
+    "alphago": SearchSettings(
+        exploration=5.0,
+        exploration_growth=0.0,
+        first_play_urgency=False,
+        rollout_share=0.5,
+        virtual_loss=3.0,
+        policy_temperature=0.67,
+        score_weight=0.0,
+        leaves_wait=False,
+        expansion_threshold=40,
+        confidence_deviations=0.0,
+        resign_value=-0.8,
+    ),
+    # The paper gives no exploration rate, virtual loss or fixed threshold; these three are ours.
+    "alphago-zero": SearchSettings(
+        exploration=1.5,
+        exploration_growth=0.0,
+        first_play_urgency=False,
+        rollout_share=0.0,
+        virtual_loss=3.0,
+        score_weight=0.0,
+        confidence_deviations=0.0,
+        resign_value=-0.9,
+    ),
+    # The pseudocode has values from 0 to 1, so its rates are doubled and its 0 becomes -1.
+    "alphazero": SearchSettings(
+        exploration=2.5,
+        exploration_growth=2.0,
+        exploration_base=19_652.0,
+        first_play_urgency=False,
+        unvisited_value=-1.0,
+        rollout_share=0.0,
+        score_weight=0.0,
+        confidence_deviations=0.0,
+        resign_value=-0.9,
+    ),
+}
+
+Parameters: TypeAlias = Any
+PARAMETERS = record_type(
+    **{field.name: np.float64 for field in fields(SearchSettings)},
+    score_scale=np.float64,  # the points that earn half of `score_weight`
+    has_network=np.int64,
+    cache_salt=np.int64,
+)
+
+
+def pack_settings(settings: SearchSettings) -> np.ndarray:
+    """Return the settings as an array of one PARAMETERS record, for kernels."""
+    packed = np.zeros(1, PARAMETERS)
+    for field in fields(settings):
+        packed[field.name] = getattr(settings, field.name)
+    return packed

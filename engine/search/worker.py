@@ -1,0 +1,101 @@
+"""A search thread: it alternates between the kernels of `simulation` and the evaluator."""
+
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from ..errors import KosumiError
+from ..features.encoding import Encoder
+from ..features.symmetry import turned_moves
+from .evaluator import Evaluation, Evaluator
+from .simulation import SCRATCH, Batch, Shared, deliver, gather, new_batch
+
+QUOTA = 256  # simulations between looks at the evaluator, where leaves wait
+ROLLOUT_QUOTA = 4  # the same where they do not
+MIN_QUEUE = 8  # leaves, where they do not wait
+THRESHOLD_STEP, MAX_THRESHOLD = 1.05, 1000.0
+COLLISION_PAUSE = 0.0002  # seconds to give the thread that holds the only leaf worth visiting
+
+_NO_ROWS, _NO_VALUES = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)
+_NO_ANSWER = np.zeros((0, 0), np.int64), Evaluation(_NO_ROWS, _NO_VALUES)
+
+
+class Worker:
+    """One thread's scratch space and batches."""
+
+    def __init__(self, shared: Shared, evaluator: Evaluator | None, batch_size: int) -> None:
+        self.shared, self.evaluator = shared, evaluator
+        self.scratch = np.zeros(1, SCRATCH)
+        self.size = 0
+        self.round_seconds = 0.0  # the recent time for one evaluation: how late a stop can be
+        self._encoder = Encoder(evaluator.encoding) if evaluator else None
+        self._leaves_wait = bool(shared.parameters["leaves_wait"][0])
+        capacity = batch_size if self._leaves_wait else max(batch_size, MIN_QUEUE)
+        self._batch = new_batch(capacity)
+        self._spare = None if self._leaves_wait else new_batch(capacity)
+        counters = shared.tree.counters
+        self._flags = counters["is_stopped"], counters["is_full"], counters["budget"]
+
+    def _is_running(self) -> bool:
+        is_stopped, is_full, budget = self._flags
+        return not (is_stopped[0] or is_full[0]) and budget[0] > 0
+
+    def _evaluate(self, batch: Batch) -> tuple[np.ndarray, Evaluation]:
+        count = batch.counts[0]
+        if not count or self.evaluator is None or self._encoder is None:
+            return _NO_ANSWER
+        started = time.monotonic()
+        turned = turned_moves(self.size)[batch.symmetries[:count]]
+        result = self.evaluator.evaluate(self._encoder.encode(batch.positions[:count], turned))
+        shapes = turned.shape, (count,), (count,), (count, self.size**2)
+        for output, shape in zip(result, shapes, strict=False):
+            if output is not None and np.shape(output) != shape:
+                raise KosumiError(f"the evaluator returned {np.shape(output)} values, not {shape}")
+        self.round_seconds = max(time.monotonic() - started, 0.9 * self.round_seconds)
+        return turned, result
+
+    def _deliver(self, batch: Batch, turned: np.ndarray, result: Evaluation) -> None:
+        logits, values, scores, ownership = (
+            empty if output is None else np.require(output, np.float32, "CW")
+            for output, empty in zip(
+                result, (_NO_ROWS, _NO_VALUES, _NO_VALUES, _NO_ROWS), strict=False
+            )
+        )
+        if not deliver(self.shared, self.scratch, batch, turned, logits, values, scores, ownership):
+            raise KosumiError("the network's output is not a number")
+
+    def step(self, quota: int = QUOTA) -> int:
+        """Run simulations and wait for their evaluation; return how many there were."""
+        started = gather(self.shared, self.scratch, self._batch, quota)
+        self._deliver(self._batch, *self._evaluate(self._batch))
+        return started
+
+    def run(self, is_repeatable: bool) -> None:
+        """Search until the tree's counters say to stop, leaving nothing in flight."""
+        if self._spare is not None and self.evaluator and not is_repeatable:
+            self._run_beside_evaluator(self._spare)
+        while self._is_running():
+            if not self.step(QUOTA if self._leaves_wait else ROLLOUT_QUOTA):
+                time.sleep(COLLISION_PAUSE)
+
+    def _run_beside_evaluator(self, running: Batch) -> None:
+        """AlphaGo's asynchronous search: rollouts fill one batch while another is evaluated."""
+        filling = self._batch
+        threshold = self.shared.parameters["expansion_threshold"]
+        with ThreadPoolExecutor(1) as pool:
+            answer: Future = pool.submit(self._evaluate, running)
+            while self._is_running():
+                gather(self.shared, self.scratch, filling, ROLLOUT_QUOTA)
+                if not answer.done():
+                    continue
+                # A queue that overflowed while the network worked calls for fewer expansions, and
+                # a short one for more.
+                load = filling.counts[0] / len(filling.collisions)
+                factor = THRESHOLD_STEP if load == 1 else 1 / THRESHOLD_STEP if load < 0.5 else 1
+                threshold[0] = min(max(threshold[0] * factor, 1.0), MAX_THRESHOLD)
+                self._deliver(running, *answer.result())
+                filling, running = running, filling
+                answer = pool.submit(self._evaluate, running)
+            self._deliver(running, *answer.result())
+        self._deliver(filling, *self._evaluate(filling))

@@ -1,0 +1,33 @@
+"""The numbers in commands, and moves in replies."""
+
+import math
+import re
+
+from ..engine.errors import KosumiError
+from ..engine.notation import format_vertex
+from ..engine.player import RESIGN
+
+
+def parse_integer(text: str, what: str) -> int:
+    """Read a whole number."""
+    if not re.fullmatch(r"[-+]?[0-9]{1,18}", text):
+        raise KosumiError(f"syntax error: {what} {text[:40]!r} is not a whole number")
+    return int(text)
+
+
+def parse_number(text: str, what: str, low: float = -math.inf) -> float:
+    """Read a finite number of at least `low`."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise KosumiError(f"syntax error: {what} {text[:40]!r} is not a number")
+    if value < low:
+        raise KosumiError(f"syntax error: {what} {text[:40]} is below {low:g}")
+    return value
+
+
+def format_move(point: int, size: int) -> str:
+    """Write a vertex, `pass` or `resign`."""
+    return "resign" if point == RESIGN else format_vertex(point, size)

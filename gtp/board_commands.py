@@ -1,0 +1,121 @@
+"""Commands that set up or show the board. None of them waits for the compiler."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..engine.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.errors import KosumiError
+from ..engine.game import Game, Move
+from ..engine.handicap import fixed_handicap, free_handicap
+from ..engine.notation import COLUMNS, format_vertex, parse_color, parse_vertex
+from ..engine.records import read_record
+from ..engine.rules import parse_rules
+from .arguments import parse_integer, parse_number
+from .session import Handler, Session
+
+
+def _require_size(session: Session, size: int) -> None:
+    if not MIN_SIZE <= size <= MAX_SIZE:
+        raise KosumiError("unacceptable size")
+    only = session.options.only_size
+    if only not in (None, size):
+        raise KosumiError(f"unacceptable size: this network plays {only}x{only} only")
+
+
+def _boardsize(session: Session, size: str, height: str | None = None) -> None:
+    lines = parse_integer(size, "size")
+    if height is not None and parse_integer(height, "height") != lines:
+        raise KosumiError("unacceptable size: only square boards are supported")
+    _require_size(session, lines)
+    session.change_setup(size=lines)
+    session.refill_clocks()
+    session.prepare()
+
+
+def _clear_board(session: Session) -> None:
+    session.change_setup()
+    session.refill_clocks()
+
+
+def _komi(session: Session, komi: str) -> None:
+    session.game = session.game.with_setup(komi=parse_number(komi, "komi"))
+
+
+def _rules(session: Session, name: str) -> None:
+    session.set_rules(parse_rules(name))
+
+
+def _play(session: Session, color: str, vertex: str) -> None:
+    session.game.play(parse_color(color), parse_vertex(vertex, session.game.size))
+
+
+def _undo(session: Session) -> None:
+    session.game = session.game.before_last_move()
+
+
+def _place_handicap(session: Session, points: Sequence[int]) -> str:
+    if session.game.stones().any():
+        raise KosumiError("board not empty")
+    session.change_setup(stones=tuple(Move(BLACK, point) for point in points), first_mover=WHITE)
+    return " ".join(format_vertex(point, session.game.size) for point in points)
+
+
+def _fixed_handicap(session: Session, count: str) -> str:
+    return _place_handicap(
+        session, fixed_handicap(session.game.size, parse_integer(count, "count"))
+    )
+
+
+def _place_free_handicap(session: Session, count: str) -> str:
+    return _place_handicap(session, free_handicap(session.game.size, parse_integer(count, "count")))
+
+
+def _set_free_handicap(session: Session, *vertices: str) -> None:
+    size = session.game.size
+    points = [parse_vertex(vertex, size) for vertex in vertices]
+    if not 2 <= len(points) < size * size or PASS in points or len(set(points)) < len(points):
+        raise KosumiError("bad vertex list")
+    _place_handicap(session, points)
+
+
+def _loadsgf(session: Session, first_word: str, *_: str) -> None:
+    # GTP has no quoting, but paths have spaces: all but a final number is the name.
+    name, before_move = session.command.text, None
+    if match := re.fullmatch(r"(.*\S)\s+([0-9]{1,9})", name):
+        name, before_move = match[1], max(int(match[2]), 1)
+    old = session.game.setup
+    try:
+        record = read_record(Path(name.strip('"')).expanduser(), old.rules, before_move)
+        _require_size(session, record.setup.size)
+        game = Game(record.setup, record.moves)
+    except (KosumiError, RuntimeError) as error:
+        raise KosumiError(f"cannot load file: {error}") from None
+    session.game = game if record.has_komi else game.with_setup(komi=old.komi)
+    session.prepare()
+
+
+def _showboard(session: Session) -> str:
+    game = session.game
+    letters = "   " + " ".join(COLUMNS[: game.size])
+    rows = [
+        f"{game.size - index:2} " + " ".join(".XO"[color] for color in row)
+        for index, row in enumerate(game.stones())
+    ]
+    mover = "Black (X)" if game.to_move == BLACK else "White (O)"
+    return "\n".join(["", letters, *rows, f"{mover} to move, komi {game.setup.komi:g}"])
+
+
+COMMANDS: dict[str, Handler] = {
+    "boardsize": _boardsize,
+    "clear_board": _clear_board,
+    "komi": _komi,
+    "kgs-rules": _rules,
+    "play": _play,
+    "undo": _undo,
+    "fixed_handicap": _fixed_handicap,
+    "place_free_handicap": _place_free_handicap,
+    "set_free_handicap": _set_free_handicap,
+    "loadsgf": _loadsgf,
+    "showboard": _showboard,
+}

@@ -1,0 +1,97 @@
+"""GTP's framing: lines in, replies out. It imports nothing heavy, so it is ready at once."""
+
+import re
+import threading
+import time
+from collections import deque
+from typing import BinaryIO, NamedTuple
+
+MAX_LINE_BYTES = 2**20
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ufeff]")
+
+
+class Command(NamedTuple):
+    """One line of input."""
+
+    id: str
+    name: str
+    text: str  # all that follows the name
+    received: float
+    problem: str = ""
+
+
+def parse_line(line: bytes) -> Command | None:
+    """Return a line's command, or None if it has none."""
+    text = _CONTROL_CHARACTERS.sub("", line.decode("utf-8", "surrogateescape")).partition("#")[0]
+    match = re.fullmatch(r"[ \t]*(?:([0-9]+)(?:[ \t]+|$))?([^ \t]*)(.*)", text)
+    if not match or not (match[1] or match[2]):
+        return None
+    return Command(match[1] or "", match[2], match[3].strip(), time.monotonic())
+
+
+class Channel:
+    """Reads on a thread of its own, since commands arrive in bursts and during a search."""
+
+    def __init__(self, source: BinaryIO, sink: BinaryIO) -> None:
+        self._source, self._sink = source, sink
+        self._commands: deque[Command] = deque()
+        self._changed = threading.Condition()
+        self._is_closed = False
+        self._open_reply = False
+        self.farewell: float | None = None  # when `quit` or the end of the input arrived
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        try:
+            while line := self._source.readline(MAX_LINE_BYTES):
+                command = parse_line(line)
+                while len(line) == MAX_LINE_BYTES and not line.endswith(b"\n"):
+                    line = self._source.readline(MAX_LINE_BYTES)
+                    problem = f"line longer than {MAX_LINE_BYTES} bytes"
+                    command = command and command._replace(problem=problem)
+                if command:
+                    with self._changed:
+                        self._commands.append(command)
+                        self._changed.notify()
+                    if command.name == "quit":
+                        break
+        except (OSError, ValueError):
+            pass  # a broken input ends like a closed one
+        with self._changed:
+            self._is_closed, self.farewell = True, time.monotonic()
+            self._changed.notify()
+
+    def has_news(self) -> bool:
+        """Tell whether a command, or the end of the input, is waiting."""
+        return bool(self._commands) or self._is_closed
+
+    def next_command(self) -> Command | None:
+        """Wait for a command; None is the end of the input."""
+        with self._changed:
+            self._changed.wait_for(self.has_news)
+            return self._commands.popleft() if self._commands else None
+
+    def _write(self, text: str) -> None:
+        self._sink.write(text.encode("utf-8", "replace"))
+        self._sink.flush()
+
+    def open_reply(self, command: Command) -> None:
+        """Start a reply that `send_line` goes on with."""
+        self._write(f"={command.id} \n")
+        self._open_reply = True
+
+    def send_line(self, line: str) -> None:
+        """Add a line to an open reply."""
+        self._write(f"{line}\n")
+
+    def reply(self, command: Command, text: str, is_error: bool = False) -> None:
+        """Send a whole reply, or end the open one. Nothing in `text` can end it early."""
+        first, *rest = text.replace("#", "").splitlines() or [""]
+        lines = [first, *(line for line in rest if line.strip())]
+        if self._open_reply:
+            # The status has been sent, so a late failure can only be a line of its own.
+            lines = [f"? {first}"] if is_error else [line for line in lines if line]
+        else:
+            lines[0] = f"{'?' if is_error else '='}{command.id} {first}"
+        self._open_reply = False
+        self._write("".join(f"{line}\n" for line in lines) + "\n")

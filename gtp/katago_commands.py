@@ -1,0 +1,119 @@
+"""KataGo's commands for rules and for a network's raw outputs, in its formats."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine.board.layout import WHITE
+from ..engine.errors import KosumiError
+from ..engine.features.encoding import Encoder
+from ..engine.features.symmetry import SYMMETRIES
+from ..engine.notation import is_color, parse_color
+from ..engine.rules import CHINESE, RULE_SETS, Rules, parse_rules
+from ..engine.search.evaluator import Evaluation, evaluate_positions
+from .session import Handler, Session
+
+# Each JSON key: the field of `Rules`, and the meaning of each value that Kosumi plays.
+_FIELDS: dict[str, tuple[str, dict]] = {
+    "friendlyPassOk": ("friendly_pass", {False: False, True: True}),
+    "hasButton": ("", {False: None}),
+    "ko": ("ko", {name.upper(): name for name in ("simple", "positional", "situational")}),
+    "scoring": ("territory", {"AREA": False, "TERRITORY": True}),
+    "suicide": ("suicide", {False: False, True: True}),
+    "tax": ("seki_tax", {"NONE": False, "SEKI": True}),
+    "whiteHandicapBonus": ("handicap_bonus", {name: name for name in ("0", "N-1", "N")}),
+}
+MAX_RULES_LENGTH = 1000
+UNKNOWN = -1.0  # KataGo's value for a head that the network lacks
+
+
+def parse_katago_rules(text: str) -> Rules:
+    """Read KataGo's shorthand or JSON. Keys that are left out are as in Tromp-Taylor."""
+    if not text.startswith("{"):
+        # KataGo keeps superko for `chinese-kgs` and `chinese-ogs`.
+        return replace(CHINESE, ko="simple") if text.lower() == "chinese" else parse_rules(text)
+    try:
+        given = json.loads(text[:MAX_RULES_LENGTH])
+    except (ValueError, RecursionError) as error:
+        raise KosumiError(f"syntax error: the rules are not JSON: {error}") from None
+    changes = {}
+    for key, value in given.items():
+        if key not in _FIELDS:
+            raise KosumiError(f"unknown rule {key!r}")
+        field, meanings = _FIELDS[key]
+        if not isinstance(value, str | bool) or value not in meanings:
+            choices = ", ".join(map(json.dumps, meanings))
+            raise KosumiError(f"{key} {json.dumps(value)} is not supported; choose from {choices}")
+        if field:
+            changes[field] = meanings[value]
+    return replace(RULE_SETS["tromp-taylor"], **changes)
+
+
+def _set_rules(session: Session, first_word: str, *_: str) -> None:
+    session.set_rules(parse_katago_rules(session.command.text))
+
+
+def _get_rules(session: Session) -> str:
+    rules = session.game.setup.rules
+    values = {
+        key: next(
+            word for word, meaning in meanings.items() if meaning == getattr(rules, field, None)
+        )
+        for key, (field, meanings) in _FIELDS.items()
+    }
+    return json.dumps(values, separators=(",", ":"))
+
+
+def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, size: int) -> list[str]:
+    """Write the first position of `result`; `sign` is 1 if White is to move, and otherwise -1."""
+    details = {name: float(values[0]) for name, values in result.details.items()}
+    no_result, value = details.get("no_result", 0.0), sign * result.value[0]
+    lead = 0.0 if result.score is None else float(result.score[0])
+    policy = np.full(size * size + 1, np.nan)
+    odds = np.exp(result.logits[0, legal] - result.logits[0, legal].max())
+    policy[legal] = odds / odds.sum()
+    ownership = np.zeros(size * size) if result.ownership is None else sign * result.ownership[0]
+    return [
+        f"whiteWin {(1 - no_result + value) / 2:.6f}",
+        f"whiteLoss {(1 - no_result - value) / 2:.6f}",
+        f"noResult {no_result:.6f}",
+        f"whiteLead {sign * lead:.3f}",
+        f"whiteScoreSelfplay {sign * details.get('self_play_score', lead):.3f}",
+        f"whiteScoreSelfplaySq {details.get('self_play_score_square', lead**2):.3f}",
+        f"varTimeLeft {details.get('variance_time', UNKNOWN):.3f}",
+        f"shorttermWinlossError {details.get('value_error', UNKNOWN):.3f}",
+        f"shorttermScoreError {details.get('score_error', UNKNOWN):.3f}",
+        "policy",
+        *(" ".join(f"{p:8.6f}".upper() for p in row) for row in policy[:-1].reshape(size, size)),
+        f"policyPass {policy[-1]:8.6f}",
+        "whiteOwnership",
+        *(" ".join(f"{owner:9.7f}" for owner in row) for row in ownership.reshape(size, size)),
+    ]
+
+
+def _raw_network(session: Session, first: str, second: str | None = None) -> str:
+    game = session.game
+    has_color = second is not None and is_color(first)
+    color, choice = (parse_color(first), second) if has_color else (game.to_move, first)
+    names = {"all": range(SYMMETRIES)} | {str(number): [number] for number in range(SYMMETRIES)}
+    if choice not in names or (second is not None and not has_color):
+        raise KosumiError(
+            "syntax error: give an optional colour, then a symmetry from 0 to 7 or all"
+        )
+    evaluator = session.ready_player().search.evaluator
+    if evaluator is None:
+        raise KosumiError("there is no network")
+    encoder, legal, lines = Encoder(evaluator.encoding), game.legal_moves(color), []
+    for symmetry in names[choice]:
+        result = evaluate_positions(evaluator, encoder, [game.position_for(color)], [symmetry])
+        sign = 1 if color == WHITE else -1
+        lines += [f"symmetry {symmetry}", *_raw_lines(result, legal, sign, game.size)]
+    return "\n".join(lines)
+
+
+COMMANDS: dict[str, Handler] = {
+    "kata-set-rules": _set_rules,
+    "kata-get-rules": _get_rules,
+    "kata-raw-nn": _raw_network,
+}

@@ -1,0 +1,189 @@
+"""The state behind a GTP conversation, and the table of commands that act on it."""
+
+import inspect
+import logging
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.board.layout import BLACK, WHITE
+from ..engine.clock import DEFAULT_LAG, Budget, Clock, TimeControl
+from ..engine.errors import KosumiError
+from ..engine.fallback import fallback_move
+from ..engine.game import Game, Setup
+from ..engine.player import RESIGN, UNTIMED, Player, Turn
+from ..engine.rules import CHINESE, Rules
+from ..engine.search.search import POLL_SECONDS, UNLIMITED
+from ..engine.threads import in_background
+from .channel import Channel, Command
+
+DEFAULT_SECONDS = 3.0
+FALLBACK_SECONDS = 0.3  # kept for `fallback_move`, which competes with the compiler for the GIL
+# A farewell this soon after a command was written with it, by a script that wants the answer.
+SCRIPT_SECONDS = 0.2
+
+Handler = Callable[..., str | None]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to play, as the command line sets it."""
+
+    seconds: float | None = None
+    visits: int | None = None
+    rules: Rules | None = None
+    ponder: bool = False
+    resign: bool = True
+    lag: float = DEFAULT_LAG
+    only_size: int | None = None  # of a network that plays no other
+
+
+class Session:
+    """A game, its clocks and a player, who may still be warming up."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        commands: dict[str, Handler],
+        make_player: Callable[[], Player],
+        options: Options,
+    ) -> None:
+        """A handler takes the session and the command's words, and returns the reply."""
+        self.channel, self.commands, self.options = channel, commands, options
+        self.game = Game(Setup(options.only_size or 19, rules=options.rules or CHINESE))
+        self.rules_are_stated = options.rules is not None
+        self.clocks: dict[int, Clock] = {}
+        self.is_pondering = False
+        self.command = Command("", "", "", time.monotonic())
+        self._started = self.command.received
+        self._warming: Future[Player] = in_background(make_player)
+        self._prepared_size = 0
+        self._preparing = self._warming
+
+    def answer(self, command: Command, started: float) -> str:
+        """Run a command."""
+        if command.name not in self.commands:
+            raise KosumiError("unknown command")
+        handler, words = self.commands[command.name], command.text.split()
+        try:
+            inspect.signature(handler).bind(self, *words)
+        except TypeError as error:
+            raise KosumiError(f"syntax error: {error}") from None
+        self.command, self._started = command, started
+        before = self.game, len(self.game.moves)
+        was_pondering, self.is_pondering = self.is_pondering, False
+        try:
+            return handler(self, *words) or ""
+        finally:
+            is_unchanged = before == (self.game, len(self.game.moves))
+            self.is_pondering |= was_pondering and is_unchanged and command.name != "kgs-game_over"
+
+    def ponder(self) -> None:
+        """Search on the opponent's time, until the channel has news."""
+        if self.is_pondering and not self.channel.has_news() and (player := self.player(0)):
+            try:
+                player.search.set_root(self.game, self.game.to_move, POLL_SECONDS * 10)
+                player.search.run(self.options.visits or UNLIMITED, self.channel.has_news)
+            except Exception:
+                # Nobody is waiting for a reply; if the fault lasts, the next search reports it.
+                log.exception("pondering failed")
+                self.is_pondering = False
+
+    def prepare(self) -> None:
+        """Start getting the network ready for the board's size."""
+
+        def prepared(size: int) -> Player:
+            player = self._warming.result()
+            if player.search.evaluator:
+                player.search.evaluator.prepare(size)
+            return player
+
+        has_failed = self._preparing.done() and self._preparing.exception()
+        if self._prepared_size != self.game.size or has_failed:
+            self._prepared_size = self.game.size
+            self._preparing = in_background(prepared, self.game.size)
+
+    def player(
+        self, seconds: float = math.inf, give_up: Callable[[], bool] = lambda: False
+    ) -> Player | None:
+        """Wait for the player to be ready; None if that takes too long, or the client leaves."""
+        self.prepare()
+        deadline = time.monotonic() + seconds
+        while not self._preparing.done():
+            if time.monotonic() >= deadline or give_up() or self.is_abandoned():
+                return None
+            wait([self._preparing], POLL_SECONDS)
+        return self._preparing.result()
+
+    def ready_player(self) -> Player:
+        """Wait for the player to be ready."""
+        if player := self.player():
+            return player
+        raise KosumiError("stopped while starting up")
+
+    def is_abandoned(self) -> bool:
+        """Tell whether the client has left while it was waiting for this command."""
+        farewell = self.channel.farewell
+        return farewell is not None and farewell > self.command.received + SCRIPT_SECONDS
+
+    def change_setup(self, **changes: Any) -> None:
+        """Start a new game, with the old set-up apart from `changes` and any stones."""
+        self.game = Game(replace(self.game.setup, **{"stones": (), "first_mover": BLACK} | changes))
+
+    def set_rules(self, rules: Rules) -> None:
+        """Change the rules, and keep the board."""
+        self.game, self.rules_are_stated = self.game.with_setup(rules=rules), True
+
+    def set_time_control(self, control: TimeControl | None) -> None:
+        """Give both players a full clock, or none."""
+        colors = (BLACK, WHITE) if control else ()
+        self.clocks = {color: Clock(control, self.options.lag) for color in colors if control}
+
+    def refill_clocks(self) -> None:
+        """Start the clocks afresh."""
+        self.clocks = {color: Clock(old.control, old.lag) for color, old in self.clocks.items()}
+
+    def _clock_budget(self, color: int) -> Budget:
+        if color not in self.clocks:
+            return UNTIMED
+        stones = self.game.stones()
+        return self.clocks[color].budget(
+            stones.size, len(self.game.moves), int(np.sum(stones == 0))
+        )
+
+    def think(self, turn: Turn, watch: Callable[[Player], None] = lambda _: None) -> int:
+        """Choose a move within the options and the clock. `watch` is called during the search."""
+        options, budget = self.options, self._clock_budget(turn.color)
+
+        def waited() -> float:
+            return time.monotonic() - self._started
+
+        player = self.player(budget.limit - waited() - FALLBACK_SECONDS)
+        if player is None:
+            return fallback_move(self.game, turn.color)
+        is_unbounded = budget is UNTIMED and options.visits is None
+        seconds = options.seconds or (DEFAULT_SECONDS if is_unbounded else math.inf)
+        usual, limit = (min(max(part - waited(), 0.0), seconds) for part in budget[:2])
+        turn = replace(
+            turn,
+            budget=Budget(usual, limit, budget.is_saved),
+            visits=options.visits or UNLIMITED,
+            may_be_strict=not self.rules_are_stated,
+            may_resign=options.resign and turn.may_resign,
+        )
+        return player.choose_move(self.game, turn, lambda: watch(player) or self.is_abandoned())
+
+    def commit(self, color: int, point: int) -> None:
+        """Play the move that `think` chose, and stop the clock."""
+        if point != RESIGN:
+            self.game.play(color, point)
+            self.is_pondering = self.options.ponder and self.game.position.passes < 2
+        if color in self.clocks:
+            self.clocks[color].charge(time.monotonic() - self._started)

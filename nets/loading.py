@@ -1,0 +1,89 @@
+"""From a file of any known format to an evaluator on the best device."""
+
+import gzip
+import hashlib
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.errors import KosumiError
+from ..engine.rollout.weights import PolicyTables
+from ..engine.search.evaluator import Evaluator
+from .devices import accelerator_plugins, start_jax
+from .katago_file import read_katago
+from .kosumi_file import read_kosumi
+from .leela_file import read_leela
+from .operations import Architecture, Network
+from .shapes import check_weights
+
+_GZIP_MARK = b"\x1f\x8b"
+_LEELA_START = re.compile(rb"(\xef\xbb\xbf)?[0-9]+\s*\n\s*[-+.0-9]")
+_KATAGO_START = re.compile(rb"\s*[!-~]+\s+-?[0-9]+\s+[0-9]+\s")
+
+
+def _read(path: Path) -> tuple[Architecture, dict[str, np.ndarray]]:
+    with path.open("rb") as file:
+        is_compressed = file.read(2) == _GZIP_MARK
+    opener: Any = gzip.open if is_compressed else open
+    with opener(path, "rb") as stream:
+        start = stream.read(256)
+        stream.seek(0)
+        if not is_compressed and start[4:9] == b"\0\0\0\0{":
+            return read_kosumi(path)
+        try:
+            # Weights that are no numbers are reported by name once they are all read.
+            with np.errstate(all="ignore"):
+                if _LEELA_START.match(start):
+                    return read_leela(stream)
+                if _KATAGO_START.match(start):
+                    return read_katago(stream)
+        except KosumiError as error:
+            raise KosumiError(f"cannot use {path}: {error}") from None
+    raise KosumiError(f"{path} is not a Kosumi, KataGo or Leela Zero network")
+
+
+def load_network(path: Path) -> Network:
+    """Read a network, recognising the format from the content."""
+    try:
+        if not path.is_file():
+            raise KosumiError(f"the weights {path} are not there, or not a file")
+        architecture, weights = _read(path)
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    except EOFError:
+        raise KosumiError(f"cannot use {path}: the file is cut off") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise KosumiError(f"cannot use {path}: its compression is damaged ({error})") from None
+    except OSError as error:
+        raise KosumiError(f"cannot read {path}: {error.strerror}") from None
+    check_weights(architecture, weights, path)
+    return Network(architecture, weights, path.name, digest)
+
+
+def make_evaluator(
+    network: Network, tables: PolicyTables, device: str = "auto", precision: str = "auto"
+) -> Evaluator:
+    """Return batched JAX if there is a GPU or TPU, and otherwise the tuned CPU path.
+
+    `device` is auto, cpu, gpu, tpu or jax (JAX on whatever it has). `precision` is auto, int8 or a
+    float type. The `tables` make up positions to quantise on.
+    """
+    if device not in ("auto", "cpu") or (device == "auto" and accelerator_plugins()):
+        devices = start_jax(None if device in ("auto", "jax") else device)
+        if device != "auto" or devices[0].platform != "cpu":
+            from .jax_evaluator import JaxEvaluator
+
+            if precision == "int8":
+                raise KosumiError("int8 is for the CPU path; add --device cpu")
+            return JaxEvaluator(network, devices, None if precision == "auto" else precision)
+    if precision in ("float16", "bfloat16"):
+        raise KosumiError(f"the CPU path runs int8 or float32, not {precision}; add --device jax")
+    from .calibration import calibration_for
+    from .cpu_evaluator import CpuEvaluator
+
+    return CpuEvaluator(
+        network, None if precision == "float32" else calibration_for(network, tables)
+    )

@@ -1,0 +1,122 @@
+"""The operations that architectures are written in.
+
+An architecture is described once, as calls on `Operations`. `flax_model` runs those calls in JAX,
+and `onnx_graph` records them for the CPU path. Every tensor is [batch, rows, columns, channels];
+one that describes the whole board has one row and one column.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+
+from ..engine.errors import KosumiError
+from ..engine.features.encoding import Encoding, Inputs
+from ..engine.search.evaluator import Evaluation
+
+Tensor: TypeAlias = Any
+Activation: TypeAlias = Literal["identity", "relu", "mish", "silu", "tanh"]
+
+
+class Operations(Protocol):
+    """Layers with weights have a `name`; their arrays are called `name.kernel` and so on."""
+
+    size: int  # of the board
+
+    def linear(
+        self,
+        name: str,
+        tensor: Tensor,
+        channels: int,
+        width: int = 1,
+        activation: Activation = "identity",
+        gain: float = 1.0,
+    ) -> Tensor:
+        """Convolve with `kernel` [width, width, in, out], add `bias`, and activate.
+
+        `gain` scales the random initial kernel.
+        """
+        ...
+
+    def affine(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
+        """Multiply each channel by `scale`, add `bias`, and activate: a frozen batch norm."""
+        ...
+
+    def activate(self, tensor: Tensor, activation: Activation) -> Tensor:
+        """Apply an activation."""
+        ...
+
+    def normalize(self, tensor: Tensor, epsilon: float, whole_board: bool) -> Tensor:
+        """Divide by the root mean square over the channels, or over the whole board as well."""
+        ...
+
+    def attend(
+        self, query: Tensor, key: Tensor, value: Tensor, heads: int, angles: np.ndarray | None
+    ) -> Tensor:
+        """Attention between all points. `angles`, [points, heads, pairs], rotate query and key."""
+        ...
+
+    def add(self, first: Tensor, second: Tensor) -> Tensor:
+        """Add, with broadcasting."""
+        ...
+
+    def multiply(self, first: Tensor, second: Tensor | float) -> Tensor:
+        """Multiply, with broadcasting."""
+        ...
+
+    def pool(self, tensor: Tensor, kind: Literal["mean", "max"]) -> Tensor:
+        """Reduce each channel over the board."""
+        ...
+
+    def join(self, tensors: Sequence[Tensor]) -> Tensor:
+        """Concatenate the channels."""
+        ...
+
+    def flatten(self, tensor: Tensor) -> Tensor:
+        """Make a channel of each point's each channel, row by row."""
+        ...
+
+
+class Architecture(Protocol):
+    """A network without its weights. Implementations are frozen dataclasses."""
+
+    @property
+    def encoding(self) -> Encoding:
+        """The inputs that it reads."""
+        ...
+
+    @property
+    def board_size(self) -> int | None:
+        """The only size that it plays, if there is one."""
+        ...
+
+    def forward(self, ops: Operations, planes: Tensor, scalars: Tensor) -> dict[str, Tensor]:
+        """Return the heads by name."""
+        ...
+
+    def interpret(self, heads: Mapping[str, np.ndarray], inputs: Inputs) -> Evaluation:
+        """Turn the heads into probabilities and points."""
+        ...
+
+
+@dataclass(frozen=True)
+class Network:
+    """An architecture with its float32 weights."""
+
+    architecture: Architecture
+    weights: Mapping[str, np.ndarray]
+    name: str
+    digest: str  # of the file, to cache what is derived from it
+
+    def require_size(self, size: int) -> None:
+        """Raise KosumiError if the network cannot play on this board."""
+        only = self.architecture.board_size
+        if only not in (None, size):
+            raise KosumiError(f"{self.name} plays {only}x{only} only, not {size}x{size}")
+
+
+def join_policy(points: Any, passing: Any) -> Any:
+    """Return logits [batch, moves] from the first channel of two heads, in NumPy or JAX."""
+    library = points.__array_namespace__()
+    return library.concat([points[..., 0].reshape(len(points), -1), passing[:, 0, 0, :1]], axis=1)

@@ -1,0 +1,130 @@
+import json
+import os
+import shlex
+import signal
+import subprocess
+
+import pytest
+
+from helpers import KOSUMI, peer
+from kosumi.cli.main import main
+from kosumi.cli.values import memory_size
+from kosumi.gtp.controller import Controller
+
+EXIT_PATIENCE = 20  # seconds; far below what the commands under way would take
+
+
+def run(arguments, script=""):
+    command = shlex.split(f"{KOSUMI} {arguments}")
+    return subprocess.run(command, input=script, capture_output=True, text=True, timeout=600)
+
+
+def test_a_piped_script_is_answered_in_full_quietly_and_repeatably(tmp_path):
+    script = "1 boardsize 9\n2 genmove b\n3 genmove w\n4 genmove b\n"
+    arguments = f"--threads 1 --seed 3 --visits 50 --log {tmp_path / 'log'}"
+    first, second = run(arguments, script), run(f"gtp {arguments}", script + "quit\n")
+    assert (first.returncode, first.stderr) == (0, "")
+    assert [reply[:3] for reply in first.stdout.split("\n\n")] == ["=1 ", "=2 ", "=3 ", "=4 ", ""]
+    assert second.stdout == first.stdout + "= \n\n"
+    assert "< genmove w" in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize("command", ["genmove b", "lz-analyze 10"])
+@pytest.mark.parametrize("farewell", ["quit", "close", "signal"])
+def test_it_leaves_in_mid_search(command, farewell):
+    with Controller(f"{KOSUMI} --seconds 500") as engine:
+        engine.ask("final_score")
+        engine.write(command.replace("genmove b", "lz-genmove_analyze b 10"))
+        for _ in range(5):
+            engine.read_line()
+        if farewell == "quit":
+            engine.write("quit")
+        elif farewell == "close":
+            engine.process.stdin.close()
+        else:
+            engine.process.send_signal(signal.SIGTERM)
+        assert engine.process.wait(EXIT_PATIENCE) == 0
+
+
+def test_with_empty_caches_it_sets_up_moves_on_a_clock_and_leaves(tmp_path):
+    with Controller(KOSUMI, environment=os.environ | {"KOSUMI_CACHE": str(tmp_path)}) as engine:
+        for command in (
+            "boardsize 13",
+            "fixed_handicap 2",
+            "play w C10",
+            "undo",
+            "time_settings 0 2 1",
+        ):
+            engine.ask(command)
+        assert engine.ask("genmove w") not in ("pass", "resign")
+        assert not list(tmp_path.rglob("*gather*.nbc")), "the search was compiled first"
+        engine.write("quit")
+        assert engine.process.wait(EXIT_PATIENCE) == 0
+        assert not "".join(engine.stderr)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--weights missing.bin.gz", "missing.bin.gz"),
+        ("--set speed=11", "unknown search setting"),
+        ("--rules ing", "unknown rules"),
+        ("--seconds -1", "not a number of at least"),
+    ],
+)
+def test_a_bad_option_is_one_line_on_stderr(arguments, cause):
+    finished = run(arguments, "boardsize 9\n")
+    assert finished.returncode and "=" not in finished.stdout
+    assert cause in finished.stderr.splitlines()[-1] and "Traceback" not in finished.stderr
+
+
+def test_memory_sizes():
+    sizes = [memory_size(text) / 2**20 for text in ("2GiB", "1.5", "800", "512m", "1 GB")]
+    assert sizes == [2048, 1536, 800, 512, 1024]
+
+
+def test_a_match_against_gnu_go(tmp_path, capsys):
+    engines = f"{KOSUMI} --visits 30", f"{peer('gnugo')} --mode gtp --level 1 --chinese-rules"
+    assert (
+        main(["match", *engines, "--size", "7", "--games", "2", "--out", str(tmp_path), "--json"])
+        == 0
+    )
+    summary = json.loads(capsys.readouterr().out)
+    assert (summary["games"], summary["forfeits"]) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("what", "key"),
+    [
+        ("rollouts", "rollouts_per_second"),
+        ("network", "evaluations_per_second"),
+        ("search", "share_of_bare_rate"),
+        ("ceiling", "ceiling_visits_per_second"),
+        ("precision", "same_top_move"),
+    ],
+)
+def test_benchmarks_report_figures(what, key, capsys):
+    assert (
+        main(["bench", what, "--json", "--seconds", "0.2", "--size", "9", "--positions", "20"]) == 0
+    )
+    assert json.loads(capsys.readouterr().out)[key] > 0
+
+
+def test_accuracy_and_scoring_benchmarks(tmp_path, capsys):
+    game, answers = tmp_path / "game.sgf", tmp_path / "game.jsonl"
+    game.write_text("(;SZ[7]KM[0.5]AB[ba:bg][ad][da:dg][cd]AW[ea:eg][fa:fg][gd];W[aa];B[];W[])")
+    row = {"file": "game.sgf", "rules": "chinese", "dead": ["A7"], "result": "B+6.5"}
+    for change, expected in (({}, (1, 1)), ({"dead": []}, (0, 1)), ({"result": "B+1"}, (1, 0))):
+        answers.write_text(json.dumps(row | change))
+        assert main(["bench", "scoring", "--games", str(game), "--json"]) == 0
+        figures = json.loads(capsys.readouterr().out)
+        assert (figures["dead_stones"], figures["results"]) == expected
+    assert main(["bench", "accuracy", "--games", str(game), "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert (figures["moves"], figures["network_positions"]) == (1, 1)
+
+
+def test_doctor_says_what_it_found():
+    finished = run("doctor")
+    assert finished.returncode == 0
+    assert "JAX devices" in finished.stdout and "network.safetensors" in finished.stdout

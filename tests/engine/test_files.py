@@ -1,0 +1,49 @@
+import os
+
+import numpy as np
+import pytest
+
+from kosumi.engine import files
+from kosumi.engine.errors import KosumiError
+from kosumi.engine.jit import source_hash
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    files.write_atomically(tmp_path / "file", b"old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(KosumiError, match="No space"):
+        files.write_atomically(tmp_path / "file", b"new")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_arrays_round_trip_and_other_versions_are_refused(tmp_path):
+    path, turned = tmp_path / "file", np.arange(6).reshape(2, 3).T
+    files.save_arrays(path, "kind", 2, {"turned": turned, "scalar": np.array(3)}, {"note": "ü"})
+    arrays, facts = files.load_arrays(path, "kind", 2)
+    assert np.array_equal(arrays["turned"], turned)
+    assert (arrays["scalar"].shape, facts) == ((), {"note": "ü"})
+    with pytest.raises(KosumiError, match="upgrade"):
+        files.load_arrays(path, "kind", 1)
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(KosumiError, match="damaged"):
+        files.load_arrays(path, "kind", 2)
+
+
+def test_an_unwritable_cache_folder_is_replaced(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("KOSUMI_CACHE", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert files.cache_folder.__wrapped__().parent == tmp_path
+
+
+def test_compiled_code_is_keyed_by_what_a_module_imports(tmp_path):
+    (tmp_path / "caller.py").write_text("from .callee import f\n")
+    hashes = set()
+    for body in ("f = 1", "f = 2"):
+        (tmp_path / "callee.py").write_text(body)
+        source_hash.cache_clear()
+        hashes.add(source_hash(tmp_path / "caller.py"))
+    assert len(hashes) == 2

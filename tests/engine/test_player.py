@@ -1,0 +1,101 @@
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from helpers import DEAD, SEKI, WALLS, played, random_game, vertices
+from kosumi.engine.board.layout import BLACK, PASS
+from kosumi.engine.clock import Budget
+from kosumi.engine.fallback import fallback_move
+from kosumi.engine.game import Game, Setup
+from kosumi.engine.judgement import count_without, judge
+from kosumi.engine.notation import parse_vertex
+from kosumi.engine.player import Player, Turn
+from kosumi.engine.rules import CHINESE, JAPANESE, RULE_SETS
+from kosumi.engine.search.report import Candidate, Report
+from kosumi.engine.search.search import Search
+from kosumi.engine.search.settings import PRESETS
+
+
+@pytest.mark.parametrize(
+    ("commands", "rules", "komi", "lead"),
+    [
+        (WALLS, CHINESE, 7.5, 1.5),
+        (WALLS, CHINESE, 9, 0),
+        (WALLS, CHINESE, -3, 12),
+        (WALLS, JAPANESE, 6.5, 1.5),
+        (DEAD, CHINESE, 7.5, 1.5),
+        (DEAD, JAPANESE, 6.5, 2.5),
+        (SEKI, CHINESE, 7.5, -14.5),
+    ],
+)
+def test_counts(tables, evaluator, commands, rules, komi, lead):
+    assert judge(played(commands, rules, komi), tables, evaluator).black_lead == lead
+
+
+def test_territory_counting_includes_prisoners():
+    captured = played(f"{DEAD}; play b A4; play b A6", JAPANESE, 6.5)
+    # Against WALLS, Black has filled two points of its own and taken one prisoner.
+    assert count_without(captured, []).black_lead == 1.5 - 2 + 1
+
+
+def test_a_seki_is_neither_dead_nor_territory(tables, evaluator):
+    judgement = judge(played(SEKI), tables, evaluator)
+    assert not judgement.dead.any()
+    assert vertices(judgement.seki, 9) == {f"{c}{line}" for c in "AB" for line in range(1, 7)}
+
+
+@pytest.mark.parametrize("rules", ["chinese", "japanese", "tromp-taylor"])
+@pytest.mark.parametrize("size", [2, 3, 7])
+def test_a_whole_game_is_legal_and_ends(tables, evaluator, rules, size):
+    player = Player(Search(evaluator, tables, PRESETS["default"], seed=0), tables)
+    game = Game(Setup(size, rules=RULE_SETS[rules]))
+    while game.position.passes < 2:
+        point = player.choose_move(game, Turn(game.to_move, visits=24, may_resign=False))
+        assert game.is_legal(game.to_move, point)
+        game.play(game.to_move, point)
+        assert len(game.moves) < 200
+    if rules == "tromp-taylor" and size == 7:
+        assert not player.judge(game).dead.any()
+
+
+def test_it_plays_on_after_a_premature_pass(tables, evaluator):
+    player = Player(Search(evaluator, tables, PRESETS["default"], seed=0), tables)
+    assert player.choose_move(played("play b E5; play w pass"), Turn(BLACK, visits=50)) > PASS
+
+
+@pytest.mark.parametrize("is_undecided", [False, True])
+def test_the_search_is_extended_only_while_it_is_undecided(tables, is_undecided, monkeypatch):
+    most_visited = Candidate(0, 100, 0.5, 0.1, 0.0, 0.1, 0.0, 0)
+    rival = most_visited._replace(move=1, visits=40, utility=0.3 if is_undecided else -0.1)
+    search, now = Search(None, tables, PRESETS["alphago"]), 0.0
+    monkeypatch.setattr(search, "report", lambda: Report(141, 0.0, 0.0, [most_visited, rival]))
+    monkeypatch.setattr(time, "monotonic", lambda: now)
+    is_time_up = Player(search, tables)._timer(Budget(2.0, 5.0), 0.0)
+    while not is_time_up():
+        now += 0.01
+    assert now == pytest.approx(5.0 if is_undecided else 2.0, abs=0.12)
+
+
+def test_the_lower_confidence_bound_can_overrule_the_visits(tables):
+    def choice(deviations):
+        settings = replace(PRESETS["default"], confidence_deviations=deviations)
+        search = Search(None, tables, settings, seed=0)
+        search.set_root(Game(Setup(5)), BLACK)
+        search.run(100)
+        first, second = search.report().candidates[:2]
+        for node, visits, total in ((first.node, 1000, 0.0), (second.node, 800, 400.0)):
+            search.tree.nodes["rollout_visits"][node] = visits
+            search.tree.nodes["rollout_sum"][node] = total
+        return search.report().candidates[0].visits
+
+    assert (choice(0.0), choice(4.0)) == (1000, 800)
+
+
+def test_the_fallback_move_is_legal_and_captures():
+    for game in random_game(5, CHINESE, 0, 80):
+        assert game.is_legal(game.to_move, fallback_move(game, game.to_move))
+    game = played("play w C3; play b B3; play b C2; play b D3")
+    assert fallback_move(game, BLACK) == parse_vertex("C4", 9)
+    assert np.count_nonzero(game.stones()) == 4

@@ -1,0 +1,90 @@
+"""A GTP engine in this process, spoken to through real pipes."""
+
+import os
+import queue
+import threading
+from concurrent.futures import Future
+
+import numpy as np
+
+from kosumi.engine.player import Player
+from kosumi.engine.search.search import Search
+from kosumi.engine.search.settings import PRESETS
+from kosumi.engine.threads import in_background
+from kosumi.gtp.channel import Channel
+from kosumi.gtp.commands import COMMANDS
+from kosumi.gtp.server import serve
+from kosumi.gtp.session import Options, Session
+
+PATIENCE = 300  # seconds; enough for compiling
+
+
+class Client:
+    def __init__(self, evaluator, tables, ready=None, threads=1, **options):
+        def make_player():
+            if ready:
+                ready.wait()
+            search = Search(evaluator, tables, PRESETS["default"], threads=threads, seed=0)
+            return Player(search, tables)
+
+        (source, self._input), (output, sink) = (
+            (os.fdopen(read, "rb"), os.fdopen(write, "wb"))
+            for read, write in (os.pipe(), os.pipe())
+        )
+        self._files, self._lines = (source, sink), queue.SimpleQueue()
+        channel, starting = Channel(source, sink), Future()
+        self.session = Session(channel, COMMANDS, make_player, Options(**{"visits": 60} | options))
+        starting.set_result(self.session)
+        self.serving = in_background(
+            serve, channel, starting, {"name": "Kosumi", "protocol_version": "2"}
+        )
+        threading.Thread(target=self._pump, args=(output,), daemon=True).start()
+
+    def _pump(self, output):
+        with output:
+            for line in output:
+                self._lines.put(line.decode())
+
+    def write(self, data):
+        self._input.write(data if isinstance(data, bytes) else data.encode())
+        self._input.flush()
+
+    def line(self):
+        return self._lines.get(timeout=PATIENCE)
+
+    def raw_reply(self):
+        return "".join(iter(self.line, "\n")).removesuffix("\n")
+
+    def raw(self, command):
+        self.write(command + "\n")
+        return self.raw_reply()
+
+    def ask(self, commands):
+        """Send commands that `;` separates, all of which must succeed; return the last reply."""
+        for command in commands.split(";"):
+            reply = self.raw(command)
+            assert reply.startswith("= "), (command, reply)
+        return reply[2:].strip()
+
+    def close(self):
+        self._input.close()
+        self.serving.result(PATIENCE)
+        for file in self._files:
+            file.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+
+def parse_raw_network(reply):
+    """Return the numbers of a `kata-raw-nn` reply by key, with NaN for illegal moves."""
+    fields = {}
+    for word in reply.split():
+        if word[0].isalpha() and word != "NAN":
+            numbers = fields.setdefault(word, [])
+        else:
+            numbers.append(float(word))
+    return {key: np.array(numbers) for key, numbers in fields.items()}

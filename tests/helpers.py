@@ -1,0 +1,78 @@
+"""Positions, random games and engines that several test modules use."""
+
+import os
+import shlex
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+from kosumi.engine.board.layout import BLACK, PASS, WHITE, point_at, point_of_move
+from kosumi.engine.game import Game, Move, Setup
+from kosumi.engine.notation import format_vertex, parse_color, parse_vertex
+from kosumi.engine.rules import CHINESE
+
+KOSUMI = shlex.join([sys.executable, "-m", "kosumi.cli"])
+
+
+def _plays(black, white):
+    return "; ".join(
+        [*(f"play b {v}" for v in black.split()), *(f"play w {v}" for v in white.split())]
+    )
+
+
+def _column(letter, lines=9):
+    return " ".join(f"{letter}{line}" for line in range(1, lines + 1))
+
+
+# GTP commands for 9x9. In WALLS both groups are alive, with 45 points to 36.
+_WHITE_GROUP = f"{_column('F')} {_column('H')} G5"
+WALLS = _plays(f"{_column('B')} {_column('E')} C5 D5", _WHITE_GROUP)
+DEAD = f"{WALLS}; play w A5"
+SEKI = _plays(
+    f"{_column('C')} {_column('E')} A7 B7 D5 A2 A3 A4", f"{_WHITE_GROUP} {_column('B', 6)} A6"
+)
+KO = "play b A2; play w B2; play b B1; play w C1; play b G7; play w A1"
+# Black B1 now repeats an earlier board, with the other player to move.
+CYCLE = "play b B1; play w A2; play b C2; play w B2; play b D1; play w G7; play b A1; play w C1"
+
+
+def played(commands, rules=CHINESE, komi=7.5, size=9):
+    game = Game(Setup(size, komi, rules))
+    for _, color, vertex in map(str.split, commands.split(";")):
+        game.play(parse_color(color), parse_vertex(vertex, size))
+    return game
+
+
+def drawn(diagram, rules=CHINESE, to_move=BLACK):
+    rows = [line.split() for line in diagram.strip().splitlines()]
+    stones = tuple(
+        Move(BLACK if mark == "X" else WHITE, point_at(row, column))
+        for row, marks in enumerate(rows)
+        for column, mark in enumerate(marks)
+        if mark in "XO"
+    )
+    return Game(Setup(len(rows), 7.5, rules, stones, to_move))
+
+
+def vertices(mask, size):
+    return {format_vertex(point, size) for point in np.flatnonzero(mask).tolist()}
+
+
+def random_game(size, rules, seed, length):
+    """Yield one Game again and again, each time a random legal move further on."""
+    game, generator = Game(Setup(size, 7.5, rules)), np.random.default_rng(seed)
+    for _ in range(length):
+        moves = game.legal_moves(game.to_move)
+        is_pass = len(moves) == 1 or generator.random() < 0.03
+        point = PASS if is_pass else point_of_move(int(generator.choice(moves[:-1])), size)
+        game.play(game.to_move, point)
+        yield game
+
+
+def peer(name):
+    program = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/games")
+    if not program:
+        pytest.skip(f"{name} is not installed")
+    return program

@@ -1,0 +1,180 @@
+import threading
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from kosumi.engine.features.encoding import Encoder, Inputs
+from kosumi.engine.features.symmetry import turned_moves
+from kosumi.engine.game import Game, Setup
+from kosumi.engine.jit import stack_records
+from kosumi.engine.sampling import sample_games
+from kosumi.engine.search.ensemble import SymmetryEnsemble
+from kosumi.engine.search.evaluator import evaluate_positions
+from kosumi.engine.search.search import Search
+from kosumi.engine.search.settings import PRESETS
+from kosumi.nets import calibration, loading
+from kosumi.nets.cpu_evaluator import CpuEvaluator
+from kosumi.nets.int8 import fit_grid
+from kosumi.nets.jax_evaluator import JaxEvaluator
+from kosumi.nets.loading import load_network, make_evaluator
+from random_networks import katago_file, leela_file
+
+FOREIGN = {
+    "nested": lambda: katago_file("v15"),
+    "transformer": lambda: katago_file("v17-nested-transformer"),
+    "leela": lambda: leela_file(2, size=7),
+}
+
+
+@pytest.fixture(params=["kosumi", *FOREIGN])
+def any_network(request, network, tmp_path):
+    if request.param == "kosumi":
+        return network
+    (tmp_path / "network").write_bytes(FOREIGN[request.param]())
+    return load_network(tmp_path / "network")
+
+
+def sample_inputs(network, tables, size=7, count=5):
+    positions = [game.position for game in islice(sample_games(tables, size, seed=5), count)]
+    turned = turned_moves(size)[np.arange(count) % 8]
+    return Encoder(network.architecture.encoding).encode(stack_records(positions), turned)
+
+
+def assert_alike(first, second, tolerance):
+    for name, scale in (("logits", 10), ("value", 1), ("score", 50), ("ownership", 1)):
+        if getattr(first, name) is not None:
+            np.testing.assert_allclose(
+                getattr(first, name), getattr(second, name), atol=tolerance * scale
+            )
+
+
+def test_jax_and_the_cpu_path_agree(any_network, tables, jax_devices):
+    inputs = sample_inputs(any_network, tables, count=11)
+    reference = JaxEvaluator(any_network, jax_devices[:1]).evaluate(inputs)
+    assert reference.logits.shape == (11, 50) and np.ptp(reference.value) > 0.01
+    assert_alike(CpuEvaluator(any_network).evaluate(inputs), reference, 1e-4)
+
+
+def test_int8_stays_close_to_float(any_network, tables):
+    rough = make_evaluator(any_network, tables, "cpu")
+    assert "int8" in rough.description
+    size = any_network.architecture.board_size or 13
+    positions = [game.position for game in islice(sample_games(tables, size, seed=9), 24)]
+    samples = calibration.encode_singly(rough.encoding, positions)
+    (found,) = calibration.compare(CpuEvaluator(any_network), [rough], samples)
+    assert 0 < found.policy_shift < 0.05 and found.win_rate_error < 0.015
+
+
+def test_int8_that_is_off_falls_back_to_float_and_the_verdict_is_cached(
+    network, tables, tmp_path, monkeypatch
+):
+    true_ranges = calibration.measure_ranges(network, tables)
+    monkeypatch.setattr(calibration, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(
+        calibration, "measure_ranges", lambda *_: {n: r / 10 for n, r in true_ranges.items()}
+    )
+    assert "float32" in make_evaluator(network, tables, "cpu").description
+    monkeypatch.setattr(calibration, "measure_ranges", lambda *_: true_ranges)
+    assert "float32" in make_evaluator(network, tables, "cpu").description
+    assert "int8" in make_evaluator(replace(network, digest="other"), tables, "cpu").description
+    assert (
+        "float32"
+        in make_evaluator(replace(network, digest="other"), tables, "cpu", "float32").description
+    )
+
+
+def test_a_grid_covers_every_channel():
+    extremes = np.array([[-1.0, -0.1, 0.0, 0.5], [2.0, 9.0, 0.0, 3.0]])
+    grid = fit_grid(extremes)
+    assert (grid.step > 0).all()
+    assert (-grid.zero * grid.step <= extremes[0]).all()
+    assert ((255 - grid.zero) * grid.step >= extremes[1]).all()
+
+
+@pytest.mark.parametrize("size", [2, 25])
+def test_one_network_plays_every_size(evaluator, size):
+    result = evaluate_positions(
+        evaluator, Encoder(evaluator.encoding), [Game(Setup(size)).position], [3]
+    )
+    assert result.logits.shape == (1, size * size + 1) and np.isfinite(result.logits).all()
+
+
+def test_more_komi_is_worse_for_black(evaluator):
+    positions = [Game(Setup(9, komi)).position for komi in (-20, 7, 30)]
+    result = evaluate_positions(evaluator, Encoder(evaluator.encoding), positions, [0, 0, 0])
+    assert (np.diff(result.value) < 0).all() and (np.diff(result.score) < -10).all()
+
+
+def test_the_ensemble_is_the_mean_over_symmetries(network, tables):
+    exact, encoder = CpuEvaluator(network), Encoder(network.architecture.encoding)
+    position = list(islice(sample_games(tables, 7, seed=0), 5))[-1].position
+    each = evaluate_positions(exact, encoder, [position] * 8, range(8))
+    odds = np.exp(each.logits) / np.exp(each.logits).sum(axis=1, keepdims=True)
+    mean = evaluate_positions(SymmetryEnsemble(exact), encoder, [position] * 2, [0, 5])
+    for row in range(2):
+        np.testing.assert_allclose(np.exp(mean.logits[row]), odds.mean(axis=0), atol=1e-5)
+        np.testing.assert_allclose(mean.ownership[row], each.ownership.mean(axis=0), atol=1e-5)
+        assert mean.value[row] == pytest.approx(each.value.mean(), abs=1e-5)
+
+
+@pytest.mark.parametrize("precision", ["float16", "bfloat16"])
+def test_half_precision_stays_close(network, tables, jax_devices, precision):
+    inputs = sample_inputs(network, tables)
+    half = JaxEvaluator(network, jax_devices[:1], precision).evaluate(inputs)
+    assert_alike(half, CpuEvaluator(network).evaluate(inputs), 0.06)
+
+
+def test_float16_overflow_switches_to_bfloat16(network, tables, jax_devices):
+    weights = dict(network.weights) | {"stem.bias": network.weights["stem.bias"] + 1e5}
+    half = JaxEvaluator(replace(network, weights=weights), jax_devices[:1], "float16")
+    assert np.isfinite(half.evaluate(sample_inputs(network, tables, count=1)).logits).all()
+    assert half.precision == "bfloat16"
+
+
+@pytest.mark.parametrize(("platform", "precision"), [("cuda", "float16"), ("tpu", "bfloat16")])
+def test_it_lowers_for_accelerators(any_network, tables, jax_devices, platform, precision):
+    forward = JaxEvaluator(any_network, jax_devices[:1], precision).forward
+    traced = forward.trace(dict(any_network.weights), *sample_inputs(any_network, tables, count=4))
+    text = traced.lower(lowering_platforms=(platform,)).as_text()
+    kind = "bf16" if platform == "tpu" else "f16"
+    assert any("convolution" in line and f"x{kind}>" in line for line in text.splitlines())
+    assert "custom_call" not in text
+
+
+def test_a_search_keeps_every_device_busy_with_fixed_shapes(network, tables, jax_devices):
+    assert len(jax_devices) == 2
+    evaluator = JaxEvaluator(network, jax_devices)
+    evaluator.prepare(5)
+    forward, calls, together = evaluator.forward, [], threading.Barrier(2)
+
+    def watched(weights, planes, scalars):
+        calls.append((planes.device, len(planes)))
+        if len(calls) in (30, 31):
+            together.wait(30)  # breaks unless two batches are in flight at once
+        return forward(weights, planes, scalars)
+
+    evaluator.forward = watched
+    search = Search(evaluator, tables, PRESETS["alphazero"], threads=1)
+    search.set_root(Game(Setup(5)), 1)
+    search.run(1200)
+    assert search.visits == 1200
+    assert {device for device, _ in calls} == set(jax_devices)
+    assert {count for _, count in calls} == set(evaluator.batch_shapes)
+
+
+def test_jax_is_chosen_only_for_an_accelerator(network, tables, jax_devices, monkeypatch):
+    monkeypatch.setattr(loading, "accelerator_plugins", lambda: ["xla_cuda12"])
+    assert isinstance(make_evaluator(network, tables), CpuEvaluator)
+    assert isinstance(make_evaluator(network, tables, "jax"), JaxEvaluator)
+    gpu = type("Device", (), {"platform": "gpu", "device_kind": "mock"})()
+    monkeypatch.setattr(loading, "start_jax", lambda _: [gpu])
+    monkeypatch.setattr("jax.device_put", lambda weights, _: weights)
+    assert make_evaluator(network, tables).description.endswith("1 x mock in float16")
+
+
+def test_padding_does_not_change_the_outputs(network, tables, jax_devices):
+    evaluator, inputs = JaxEvaluator(network, jax_devices), sample_inputs(network, tables, 5, 3)
+    alone = evaluator.evaluate(Inputs(inputs.planes[:1], inputs.scalars[:1]))
+    np.testing.assert_allclose(evaluator.evaluate(inputs).logits[:1], alone.logits, atol=1e-4)

@@ -1,0 +1,6 @@
+"""The shipped weights. README.md beside this file is their model card."""
+
+from pathlib import Path
+
+NETWORK = Path(__file__).with_name("network.safetensors")
+ROLLOUT = Path(__file__).with_name("rollout.safetensors")
