@@ -15,8 +15,8 @@ from ..engine.errors import KosumiError
 from ..engine.game import compile_board
 from ..engine.sampling import sample_games
 from ..engine.search.settings import PRESETS
-from ..nets.calibration import compare, encode_singly
-from ..nets.cpu_evaluator import CpuEvaluator
+from ..nets.cpu.calibration import compare, encode_singly
+from ..nets.cpu.onnx_evaluator import onnx_evaluator
 from ..nets.train.games import load_games
 from ..nets.train.rollout import predict_games
 from .engine_options import add_engine_arguments
@@ -105,7 +105,7 @@ def _precision(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
             g.position for g in islice(sample_games(blueprint.tables, options.size, 2), count)
         ]
     samples = encode_singly(evaluator.encoding, positions)
-    (found,) = compare(CpuEvaluator(blueprint.require_network()), [evaluator], samples)
+    (found,) = compare(onnx_evaluator(blueprint.require_network()), [evaluator], samples)
     return {
         "evaluator": evaluator.description,
         "positions": len(samples),

@@ -7,7 +7,7 @@ import shutil
 import time
 
 from ..engine.files import cache_folder
-from ..engine.machine import available_cores, vector_instructions
+from ..engine.machine import available_cores, processor_name
 from ..nets.devices import accelerator_plugins, start_jax
 from .engine_options import add_engine_arguments
 from .wiring import Blueprint
@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
     _show("Packages", ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES))
     _show(
         "CPU",
-        f"{available_cores()} cores; {', '.join(vector_instructions()) or 'no vector units found'}",
+        f"{available_cores()} cores; {processor_name()}",
     )
     plugins = accelerator_plugins()
     _show("JAX plug-ins", ", ".join(plugins) or "none, so no GPU or TPU")

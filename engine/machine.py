@@ -16,9 +16,10 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def vector_instructions() -> list[str]:
-    """Name this CPU's extensions that decide how fast, and how exact, int8 products are."""
+def processor_name() -> str:
+    """Name the CPU's design, and the extensions that decide how fast and exact its products are."""
     import llvmlite.binding
 
-    features: Any = llvmlite.binding.get_host_cpu_features()
-    return [name for name in _VECTOR_INSTRUCTIONS if features.get(name)]
+    llvm: Any = llvmlite.binding
+    features = llvm.get_host_cpu_features()
+    return " ".join([llvm.get_host_cpu_name(), *filter(features.get, _VECTOR_INSTRUCTIONS)])

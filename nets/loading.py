@@ -12,6 +12,7 @@ import numpy as np
 from ..engine.errors import KosumiError
 from ..engine.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluator
+from .cpu.choice import cpu_evaluator
 from .devices import accelerator_plugins, start_jax
 from .katago_file import read_katago
 from .kosumi_file import read_kosumi
@@ -81,9 +82,4 @@ def make_evaluator(
             return JaxEvaluator(network, devices, None if precision == "auto" else precision)
     if precision in ("float16", "bfloat16"):
         raise KosumiError(f"the CPU path runs int8 or float32, not {precision}; add --device jax")
-    from .calibration import calibration_for
-    from .cpu_evaluator import CpuEvaluator
-
-    return CpuEvaluator(
-        network, None if precision == "float32" else calibration_for(network, tables)
-    )
+    return cpu_evaluator(network, tables, precision)

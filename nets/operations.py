@@ -109,6 +109,11 @@ class Network:
     name: str
     digest: str  # of the file, to cache what is derived from it
 
+    @property
+    def usual_size(self) -> int:
+        """The board size to prepare for before a client names one."""
+        return self.architecture.board_size or 19
+
     def require_size(self, size: int) -> None:
         """Raise KosumiError if the network cannot play on this board."""
         only = self.architecture.board_size

@@ -29,5 +29,5 @@ def test_imports_run_one_way(folder):
 
 
 def test_playing_on_the_cpu_does_not_import_jax():
-    script = "import sys, kosumi.cli.wiring, kosumi.gtp.commands, kosumi.nets.calibration"
+    script = "import sys, kosumi.cli.wiring, kosumi.gtp.commands, kosumi.nets.cpu.calibration"
     subprocess.run([sys.executable, "-c", f"{script}; assert 'jax' not in sys.modules"], check=True)

@@ -18,6 +18,7 @@ from ...engine.sampling import tree_policy
 from .games import PackedGame
 
 OWNERSHIP_ROLLOUTS = 3
+SHIFTED_SHARE, KOMI_SHIFT = 0.5, 2.0  # of the samples; the deviation in points for each line
 RAREST_SIZE = 0.01  # share of the games; each board size costs a compilation
 SMALL_BOARD_BATCH_FACTOR = 2
 
@@ -38,7 +39,7 @@ class HumanSamples:
     """Draws random positions, labelled with the move played and the game's end.
 
     Records do not say who owned what, so rollouts from the last position supply ownership and
-    score, and the winner too where the record names none.
+    score, and the winner too where the record names none or the komi has been changed.
     """
 
     def __init__(
@@ -75,6 +76,10 @@ class HumanSamples:
             game = self._games[size][generator.integers(len(self._games[size]))]
             number = int(generator.integers(len(game.moves)))
             positions.append(game.position(number))
+            # Real games are even, so they never show that komi, or a big lead, decides a game.
+            is_shifted = generator.random() < SHIFTED_SHARE
+            if is_shifted:
+                positions[-1].komi += round(generator.normal(0, KOMI_SHIFT * size))
             end = copy_record(positions[-1])
             play_sequence(end, game.moves[number:])
             seed = int(generator.integers(2**62))
@@ -90,7 +95,8 @@ class HumanSamples:
                 policy[index, turned[index, moves]] += smoothing * priors
             ownership[index, turned[index, :-1]] = sign * owners
             score[index] = sign * (owners.sum() - area_komi(end))
-            has_won = (game.winner == BLACK) == is_black
-            winning[index] = (1 + np.sign(score[index])) / 2 if game.winner == EMPTY else has_won
+            winning[index] = (game.winner == BLACK) == is_black
+            if is_shifted or game.winner == EMPTY:
+                winning[index] = (1 + np.sign(score[index])) / 2
         inputs = self._encoder.encode(stack_records(positions), turned)
         return Batch(*inputs, policy, reply, winning, score, ownership)

@@ -14,9 +14,11 @@ from kosumi.engine.search.ensemble import SymmetryEnsemble
 from kosumi.engine.search.evaluator import evaluate_positions
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
-from kosumi.nets import calibration, loading
-from kosumi.nets.cpu_evaluator import CpuEvaluator
-from kosumi.nets.int8 import fit_grid
+from kosumi.nets import loading
+from kosumi.nets.cpu import calibration, choice
+from kosumi.nets.cpu.evaluator import CpuEvaluator
+from kosumi.nets.cpu.int8 import fit_grid
+from kosumi.nets.cpu.onnx_evaluator import onnx_evaluator
 from kosumi.nets.jax_evaluator import JaxEvaluator
 from kosumi.nets.loading import load_network, make_evaluator
 from random_networks import katago_file, leela_file
@@ -54,35 +56,47 @@ def test_jax_and_the_cpu_path_agree(any_network, tables, jax_devices):
     inputs = sample_inputs(any_network, tables, count=11)
     reference = JaxEvaluator(any_network, jax_devices[:1]).evaluate(inputs)
     assert reference.logits.shape == (11, 50) and np.ptp(reference.value) > 0.01
-    assert_alike(CpuEvaluator(any_network).evaluate(inputs), reference, 1e-4)
+    assert_alike(onnx_evaluator(any_network).evaluate(inputs), reference, 1e-4)
+    assert_alike(choice.float_evaluator(any_network).evaluate(inputs), reference, 1e-4)
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 5, 8, 13, 19, 25])
+def test_winograd_tiles_fit_every_size_and_batch(network, tables, size):
+    fast, inputs = choice.float_evaluator(network), sample_inputs(network, tables, size, 7)
+    assert "Winograd" in fast.description
+    for count in (7, 1, 3):
+        part = Inputs(inputs.planes[-count:], inputs.scalars[-count:])
+        assert_alike(fast.evaluate(part), onnx_evaluator(network).evaluate(part), 2e-4)
 
 
 def test_int8_stays_close_to_float(any_network, tables):
-    rough = make_evaluator(any_network, tables, "cpu")
+    rough = make_evaluator(any_network, tables, "cpu", "int8")
     assert "int8" in rough.description
     size = any_network.architecture.board_size or 13
     positions = [game.position for game in islice(sample_games(tables, size, seed=9), 24)]
     samples = calibration.encode_singly(rough.encoding, positions)
-    (found,) = calibration.compare(CpuEvaluator(any_network), [rough], samples)
+    (found,) = calibration.compare(onnx_evaluator(any_network), [rough], samples)
     assert 0 < found.policy_shift < 0.05 and found.win_rate_error < 0.015
 
 
-def test_int8_that_is_off_falls_back_to_float_and_the_verdict_is_cached(
+def test_int8_is_chosen_only_if_exact_and_faster_and_the_verdict_is_cached(
     network, tables, tmp_path, monkeypatch
 ):
     true_ranges = calibration.measure_ranges(network, tables)
-    monkeypatch.setattr(calibration, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(
-        calibration, "measure_ranges", lambda *_: {n: r / 10 for n, r in true_ranges.items()}
-    )
-    assert "float32" in make_evaluator(network, tables, "cpu").description
-    monkeypatch.setattr(calibration, "measure_ranges", lambda *_: true_ranges)
-    assert "float32" in make_evaluator(network, tables, "cpu").description
-    assert "int8" in make_evaluator(replace(network, digest="other"), tables, "cpu").description
-    assert (
-        "float32"
-        in make_evaluator(replace(network, digest="other"), tables, "cpu", "float32").description
-    )
+    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
+
+    def is_int8(digest, range_factor=1.0, int8_seconds=0.5, precision="auto"):
+        ranges = {name: extremes * range_factor for name, extremes in true_ranges.items()}
+        monkeypatch.setattr(choice, "measure_ranges", lambda *_: ranges)
+        monkeypatch.setattr(
+            choice, "_seconds", lambda e, _: int8_seconds if "int8" in e.description else 1
+        )
+        chosen = make_evaluator(replace(network, digest=digest), tables, "cpu", precision)
+        return "int8" in chosen.description
+
+    assert is_int8("good") and not is_int8("good", precision="float32")
+    assert not is_int8("off", range_factor=0.1) and not is_int8("off")
+    assert not is_int8("slow", int8_seconds=1) and is_int8("slow", precision="int8")
 
 
 def test_a_grid_covers_every_channel():
@@ -108,7 +122,7 @@ def test_more_komi_is_worse_for_black(evaluator):
 
 
 def test_the_ensemble_is_the_mean_over_symmetries(network, tables):
-    exact, encoder = CpuEvaluator(network), Encoder(network.architecture.encoding)
+    exact, encoder = onnx_evaluator(network), Encoder(network.architecture.encoding)
     position = list(islice(sample_games(tables, 7, seed=0), 5))[-1].position
     each = evaluate_positions(exact, encoder, [position] * 8, range(8))
     odds = np.exp(each.logits) / np.exp(each.logits).sum(axis=1, keepdims=True)
@@ -123,7 +137,7 @@ def test_the_ensemble_is_the_mean_over_symmetries(network, tables):
 def test_half_precision_stays_close(network, tables, jax_devices, precision):
     inputs = sample_inputs(network, tables)
     half = JaxEvaluator(network, jax_devices[:1], precision).evaluate(inputs)
-    assert_alike(half, CpuEvaluator(network).evaluate(inputs), 0.06)
+    assert_alike(half, onnx_evaluator(network).evaluate(inputs), 0.06)
 
 
 def test_float16_overflow_switches_to_bfloat16(network, tables, jax_devices):

@@ -9,7 +9,7 @@ import pytest
 
 from kosumi.engine.errors import KosumiError
 from kosumi.engine.features.encoding import KOSUMI
-from kosumi.engine.features.kosumi_planes import STONES
+from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, STONES
 from kosumi.engine.rollout.weights import load_policy
 from kosumi.engine.sampling import sample_games
 from kosumi.engine.sgf_writer import game_to_sgf
@@ -85,10 +85,11 @@ def test_targets_are_turned_with_the_planes_and_are_for_the_mover(tables, tmp_pa
     (tmp_path / "game.sgf").write_text(f"(;SZ[7]KM[0.5]RU[Chinese]RE[W+7.5]{walls};B[cb];W[dc])")
     batch = HumanSamples(load_games([tmp_path / "game.sgf"]), KOSUMI, tables, 0).draw(64, 0.0)
     own, other = (batch.planes[..., STONES + side].reshape(64, -1) == 1 for side in (0, 1))
-    is_white = other.sum(axis=1) == 9
-    is_white &= batch.reply.sum(axis=1) == 0
+    is_white = batch.reply.sum(axis=1) == 0
     assert 10 < is_white.sum() < 54 and len(set(batch.policy.argmax(axis=1))) > 8
-    assert np.array_equal(batch.winning, is_white)
+    is_unshifted = np.isclose(abs(batch.scalars[:, KOMI]), 0.5 / KOMI_SCALE)
+    assert np.array_equal(batch.winning[is_unshifted], is_white[is_unshifted])
+    assert np.array_equal(batch.winning[~is_unshifted], batch.score[~is_unshifted] > 0)
     assert batch.ownership[own].mean() > 0.9 and batch.ownership[other].mean() < -0.9
     assert not batch.policy[:, :-1][own | other].any()
 

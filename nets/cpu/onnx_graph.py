@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
+from ..operations import Activation, Network
 from .int8 import Calibration, Grid, fit_grid, quantize_kernel
-from .operations import Activation, Network
 
 OPSET, IR_VERSION = 18, 9
 RUNTIME = "com.microsoft"  # ONNX Runtime's own operators

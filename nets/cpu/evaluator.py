@@ -1,0 +1,49 @@
+"""What the two CPU back ends share: a model for each board size, run on the calling thread."""
+
+import threading
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ...engine.features.encoding import Inputs
+from ...engine.search.evaluator import Evaluation
+from ..operations import Network
+
+SIZES_KEPT = 2  # each holds a copy of the weights
+
+Model: TypeAlias = Callable[[Inputs], dict[str, np.ndarray]]
+
+
+class CpuEvaluator:
+    """An `Evaluator` that every search thread runs on its own core."""
+
+    queue_depth = 0
+    batch_size = 2
+
+    def __init__(self, network: Network, build: Callable[[int], Model], method: str) -> None:
+        """`build` makes the model for a board size, and `method` says what kind it is."""
+        self.network, self.encoding, self._build = network, network.architecture.encoding, build
+        self.description = f"{network.name} on the CPU in {method}"
+        self._models: dict[int, Model] = {}
+        self._building = threading.Lock()
+
+    def _model(self, size: int) -> Model:
+        if model := self._models.get(size):
+            return model
+        self.network.require_size(size)
+        with self._building:
+            if size not in self._models:
+                if len(self._models) == SIZES_KEPT:
+                    del self._models[next(iter(self._models))]
+                self._models[size] = self._build(size)
+            return self._models[size]
+
+    def prepare(self, size: int) -> None:
+        """Build the model for a board size."""
+        self._model(size)
+
+    def evaluate(self, inputs: Inputs) -> Evaluation:
+        """Return the network's outputs."""
+        heads = self._model(inputs.planes.shape[1])(inputs)
+        return self.network.architecture.interpret(heads, inputs)
