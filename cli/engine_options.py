@@ -28,4 +28,9 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", choices=("auto", "cpu", "gpu", "tpu", "jax"), default="auto")
     add("--precision", choices=("auto", "int8", "float32", "float16", "bfloat16"), default="auto")
     add("--batch-size", type=whole(1, 1024), help="leaves that a thread evaluates at once")
-    add("--ensemble", action="store_true", help="average every evaluation over all 8 symmetries")
+    add(
+        "--ensemble",
+        action=argparse.BooleanOptionalAction,
+        default=False,
+        help="average every evaluation over all 8 symmetries",
+    )

@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="seconds a move lost to the network (default 0.25)",
     )
     add("--log", type=path, metavar="FILE", help="append the conversation and diagnostics to FILE")
+    add("--config", type=path, metavar="FILE", help="a TOML file of these options")
     add_engine_arguments(parser)
 
 

@@ -7,6 +7,9 @@ import os
 import sys
 from collections.abc import Sequence
 
+from ..engine.errors import KosumiError
+from .config import read_config
+
 # Each command's module is imported only when it is asked for, so that GTP starts quickly.
 COMMANDS = {
     "gtp": "play over the Go Text Protocol (the default)",
@@ -22,8 +25,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command; return the exit status."""
     # Kosumi spreads its own work over the cores; a pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from ..engine.errors import KosumiError
-
     words = list(sys.argv[1:] if arguments is None else arguments)
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help")):
         words.insert(0, "gtp")
@@ -35,11 +36,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    options = parser.parse_args(words)
-    if options.command != "gtp":
-        logging.basicConfig(format="%(message)s")
-        logging.getLogger("kosumi").setLevel(logging.INFO)
     try:
+        options = parser.parse_args(words)
+        if getattr(options, "config", None):
+            # The file's options come first, so that the command line overrides them.
+            options = parser.parse_args([words[0], *read_config(options.config), *words[1:]])
+        if options.command != "gtp":
+            logging.basicConfig(format="%(message)s")
+            logging.getLogger("kosumi").setLevel(logging.INFO)
         return options.run(options) or 0
     except KosumiError as error:
         print(f"kosumi: {error}", file=sys.stderr)

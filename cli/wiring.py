@@ -53,7 +53,7 @@ class Blueprint:
                     f"unknown search setting {name!r}; choose from {', '.join(names)}"
                 )
             try:
-                value = float({"true": 1, "false": 0}.get(text.lower(), text))
+                value = float({"true": "1", "false": "0"}.get(text.lower()) or text)
                 settings = replace(settings, **{name: type(getattr(settings, name))(value)})
             except (ValueError, OverflowError):
                 raise KosumiError(f"the setting {name} needs a number, not {text!r}") from None

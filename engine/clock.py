@@ -63,15 +63,23 @@ class Clock:
             self.periods = max(self.periods - int(overtime > self.period), 1)
             self.period = control.period
 
+    @property
+    def _overtime(self) -> float:
+        """The seconds that each move has once main time is gone."""
+        return self.period / self.stones if self.stones else self.period
+
+    def longest_wait(self) -> float:
+        """Return how long one move can be put off, once, without risking the game."""
+        return min(self.main / 3 + SAFETY * self._overtime, self.control.move_limit) - self.lag
+
     def budget(self, area: int, moves: int, empty_points: int) -> Budget:
         """Plan the next move, on a board of `area` points after `moves` moves."""
         # A weak opponent may play on until the board is full, so the estimate never runs down.
         moves_left = max(0.42 * area - moves / 2, 0.25 * empty_points, 0.05 * area) + 8
         emphasis = 0.6 + math.exp(-(((moves / area - MIDDLE_GAME) / MIDDLE_GAME_WIDTH) ** 2))
-        overtime = self.period / self.stones if self.stones else self.period
-        if overtime > 0:
+        if self._overtime > 0:
             # Main time can all be spent, so it is spent sooner.
-            steady = SAFETY * overtime - self.lag
+            steady = SAFETY * self._overtime - self.lag
             usual = 1.5 * emphasis * self.main / moves_left + 0.85 * steady
             limit = SAFETY * self.main + steady * (1.5 if self.stones > 3 else 1)
         else:

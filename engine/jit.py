@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
@@ -21,6 +21,7 @@ from .files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Records: TypeAlias = Any  # an array of records, whose fields no type checker can see
 FLAG = np.uint8  # Numba has no arrays of booleans inside records
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)

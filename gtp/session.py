@@ -45,6 +45,11 @@ class Options:
     only_size: int | None = None  # of a network that plays no other
 
 
+def _report_failure(warming: Future) -> None:
+    if error := warming.exception():
+        log.error("%s", error)
+
+
 class Session:
     """A game, its clocks and a player, who may still be warming up."""
 
@@ -64,8 +69,10 @@ class Session:
         self.command = Command("", "", "", time.monotonic())
         self._started = self.command.received
         self._warming: Future[Player] = in_background(make_player)
+        self._warming.add_done_callback(_report_failure)
         self._prepared_size = 0
         self._preparing = self._warming
+        self.prepare()
 
     def answer(self, command: Command, started: float) -> str:
         """Run a command."""
@@ -165,7 +172,10 @@ class Session:
         def waited() -> float:
             return time.monotonic() - self._started
 
-        player = self.player(budget.limit - waited() - FALLBACK_SECONDS)
+        clock = self.clocks.get(turn.color)
+        player = self.player(
+            (clock.longest_wait() if clock else math.inf) - waited() - FALLBACK_SECONDS
+        )
         if player is None:
             return fallback_move(self.game, turn.color)
         is_unbounded = budget is UNTIMED and options.visits is None

@@ -32,7 +32,7 @@ from ..board.position import (
     is_ko_banned,
     recent_move,
 )
-from ..jit import kernel
+from ..jit import Records, kernel
 from .workspace import LADDER_ENTRIES, Workspace, ladder_key, read_ladders
 
 ON_BOARD, STONES, LIBERTIES, KO_BAN, LAST_MOVES, LADDERED, LADDER_START, AREA = (
@@ -181,8 +181,8 @@ def _encode(
 
 @kernel
 def encode_katago(
-    works: np.ndarray,
-    batch: np.ndarray,
+    works: Records,
+    batch: Records,
     turned: np.ndarray,
     planes: np.ndarray,
     scalars: np.ndarray,

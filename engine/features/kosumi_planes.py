@@ -10,7 +10,7 @@ from ..board.ladders import LADDER_ATTACK, LADDERED_STONE
 from ..board.layout import BLACK, BOTH, EMPTY, ORIGIN, PASS, STRIDE, move_of_point
 from ..board.life import mark_pass_alive
 from ..board.position import SIMPLE_KO, Position, area_komi, is_ko_banned, recent_move
-from ..jit import kernel
+from ..jit import Records, kernel
 from .workspace import Workspace, read_ladders
 
 # A pair of planes is for the player to move, then the opponent.
@@ -76,8 +76,8 @@ def _encode(
 
 @kernel
 def encode_kosumi(
-    works: np.ndarray,
-    batch: np.ndarray,
+    works: Records,
+    batch: Records,
     turned: np.ndarray,
     planes: np.ndarray,
     scalars: np.ndarray,

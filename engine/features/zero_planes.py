@@ -7,7 +7,7 @@ import numpy as np
 
 from ..board.layout import BLACK, EMPTY, ORIGIN, STRIDE
 from ..board.position import RECENT, Position
-from ..jit import kernel
+from ..jit import Records, kernel
 from .workspace import Workspace
 
 HISTORY = 8
@@ -32,8 +32,8 @@ def _encode(
 
 @kernel
 def encode_leela_zero(
-    works: np.ndarray,
-    batch: np.ndarray,
+    works: Records,
+    batch: Records,
     turned: np.ndarray,
     planes: np.ndarray,
     scalars: np.ndarray,

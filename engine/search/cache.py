@@ -10,7 +10,7 @@ import numpy as np
 
 from ..board.layout import MAX_MOVES, POINTS
 from ..board.position import Position, area_komi
-from ..jit import kernel, record_type
+from ..jit import Records, kernel, record_type
 from ..random import mix
 from .atomics import compare_and_swap, fence, load, store
 
@@ -41,7 +41,7 @@ def position_key(position: Position, salt: int) -> int:
 
 
 @kernel
-def recall(cache: np.ndarray, key: int, result: Result) -> bool:
+def recall(cache: Records, key: int, result: Result) -> bool:
     """Copy the evaluation for `key` into `result`; tell whether there was one."""
     entry = cache[key % len(cache)]
     version = load(entry, "version")
@@ -53,7 +53,7 @@ def recall(cache: np.ndarray, key: int, result: Result) -> bool:
 
 
 @kernel
-def remember(cache: np.ndarray, result: Result) -> None:
+def remember(cache: Records, result: Result) -> None:
     """Store an evaluation, over whatever shared its place."""
     entry = cache[result.key % len(cache)]
     version = load(entry, "version")

@@ -21,6 +21,11 @@ class Evaluation(NamedTuple):
     ownership: np.ndarray | None = None  # [batch, size * size], from -1 to 1
     details: Mapping[str, np.ndarray] = MappingProxyType({})  # other heads, [batch] each
 
+    @property
+    def arrays(self) -> tuple[np.ndarray | None, ...]:
+        """The four outputs that the search uses."""
+        return self.logits, self.value, self.score, self.ownership
+
 
 class Evaluator(Protocol):
     """Evaluates batches of encoded positions. Any number of threads may call it at once."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import Records, kernel
 from .atomics import load
 from .pruning import children
 from .selection import likeliest_edge, mean_score, mean_value, score_bonus, visits_of
@@ -58,7 +58,7 @@ class Report:
 
 
 @kernel
-def _read_nodes(tree: Tree, packed: np.ndarray, nodes: np.ndarray, table: np.ndarray) -> None:
+def _read_nodes(tree: Tree, packed: Records, nodes: np.ndarray, table: np.ndarray) -> None:
     """Fill `table`, [nodes, 5], with visits, value, score, utility and deviation."""
     parameters = packed[0]
     root_score = -mean_score(tree.nodes[ROOT], parameters)
@@ -97,7 +97,7 @@ def variation(tree: Tree, candidate: Candidate) -> list[int]:
     return [candidate.move, *moves[: _follow(tree, candidate.node, moves)].tolist()]
 
 
-def make_report(tree: Tree, parameters: np.ndarray) -> Report:
+def make_report(tree: Tree, parameters: Records) -> Report:
     """Report on the allowed moves of an expanded root; if none was visited, on the likeliest."""
     edges = children(tree, ROOT).copy()
     priors = tree.root_priors[: len(edges)]

@@ -13,7 +13,7 @@ from ..board.area import count_area
 from ..board.layout import BLACK, MAX_AREA, MAX_MOVES, PASS, point_of_move
 from ..board.position import POSITION, Position, area_komi, list_legal_moves, play, recent_move
 from ..features.symmetry import SYMMETRIES
-from ..jit import kernel, record_type
+from ..jit import Records, kernel, record_type
 from ..random import uniform
 from ..rollout.features import MOVE_FEATURES, compute_softmax, list_move_features
 from ..rollout.patterns import SQUARE, read_pattern
@@ -61,9 +61,9 @@ class Shared(NamedTuple):
     """What all the threads of a search have in common."""
 
     tree: Tree
-    root: np.ndarray  # POSITION [1]
-    parameters: np.ndarray  # PARAMETERS [1]
-    cache: np.ndarray
+    root: Records  # POSITION [1]
+    parameters: Records  # PARAMETERS [1]
+    cache: Records
     replies: np.ndarray
     tables: PolicyTables
 
@@ -71,10 +71,10 @@ class Shared(NamedTuple):
 class Batch(NamedTuple):
     """Leaves for the network. The last position and request are for the simulation under way."""
 
-    positions: np.ndarray  # POSITION [capacity + 1]
-    requests: np.ndarray  # REQUEST [capacity + 1]
+    positions: Records  # POSITION [capacity + 1]
+    requests: Records  # REQUEST [capacity + 1]
     symmetries: np.ndarray  # int64 [capacity + 1]
-    collisions: np.ndarray  # REQUEST [capacity]: paths that ended on a leaf that is already waiting
+    collisions: Records  # REQUEST [capacity]: paths that ended on a leaf that is already waiting
     counts: np.ndarray  # int64 [2]: of leaves and of collisions
 
 
@@ -149,7 +149,7 @@ def _lead_of_mover(position: Position, black_area_lead: int) -> float:
 
 
 @kernel
-def gather(shared: Shared, scratches: np.ndarray, batch: Batch, quota: int) -> int:
+def gather(shared: Shared, scratches: Records, batch: Batch, quota: int) -> int:
     """Start up to `quota` simulations, adding their leaves to `batch`; return their number.
 
     With waiting leaves it also returns when the batch is full. Without, simulations go on, and
@@ -230,7 +230,7 @@ def gather(shared: Shared, scratches: np.ndarray, batch: Batch, quota: int) -> i
 @kernel
 def deliver(
     shared: Shared,
-    scratches: np.ndarray,
+    scratches: Records,
     batch: Batch,
     turned: np.ndarray,
     logits: np.ndarray,

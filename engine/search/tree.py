@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel, record_type
+from ..jit import Records, kernel, record_type
 from .atomics import add, compare_and_swap, load, store
 
 NO_NODE = 0  # the first node is unused, so that zeroed memory is an empty tree
@@ -44,9 +44,9 @@ COUNTERS = record_type(
 class Tree(NamedTuple):
     """A node's edges are contiguous, and a child comes later in `nodes` than its parent."""
 
-    nodes: np.ndarray  # NODE
-    edges: np.ndarray  # EDGE
-    counters: np.ndarray  # COUNTERS [1]
+    nodes: Records  # NODE
+    edges: Records  # EDGE
+    counters: Records  # COUNTERS [1]
     root_priors: np.ndarray  # float32, by root edge, in place of its prior; negative to forbid it
 
 

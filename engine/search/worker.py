@@ -18,6 +18,7 @@ THRESHOLD_STEP, MAX_THRESHOLD = 1.05, 1000.0
 COLLISION_PAUSE = 0.0002  # seconds to give the thread that holds the only leaf worth visiting
 
 _NO_ROWS, _NO_VALUES = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)
+_ABSENT = _NO_ROWS, _NO_VALUES, _NO_VALUES, _NO_ROWS
 _NO_ANSWER = np.zeros((0, 0), np.int64), Evaluation(_NO_ROWS, _NO_VALUES)
 
 
@@ -49,7 +50,7 @@ class Worker:
         turned = turned_moves(self.size)[batch.symmetries[:count]]
         result = self.evaluator.evaluate(self._encoder.encode(batch.positions[:count], turned))
         shapes = turned.shape, (count,), (count,), (count, self.size**2)
-        for output, shape in zip(result, shapes, strict=False):
+        for output, shape in zip(result.arrays, shapes, strict=True):
             if output is not None and np.shape(output) != shape:
                 raise KosumiError(f"the evaluator returned {np.shape(output)} values, not {shape}")
         self.round_seconds = max(time.monotonic() - started, 0.9 * self.round_seconds)
@@ -57,10 +58,8 @@ class Worker:
 
     def _deliver(self, batch: Batch, turned: np.ndarray, result: Evaluation) -> None:
         logits, values, scores, ownership = (
-            empty if output is None else np.require(output, np.float32, "CW")
-            for output, empty in zip(
-                result, (_NO_ROWS, _NO_VALUES, _NO_VALUES, _NO_ROWS), strict=False
-            )
+            absent if output is None else np.array(output, np.float32, order="C")
+            for output, absent in zip(result.arrays, _ABSENT, strict=True)
         )
         if not deliver(self.shared, self.scratch, batch, turned, logits, values, scores, ownership):
             raise KosumiError("the network's output is not a number")

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...engine.jit import kernel, record_type
+from ...engine.jit import Records, kernel, record_type
 from .lanes import LANES, Vector, load, maximum, minimum, store
 from .winograd import convolve, multiply
 
@@ -108,7 +108,7 @@ def _elementwise(memory: np.ndarray, weights: np.ndarray, step: Instruction, bat
 
 @kernel
 def execute(
-    program: np.ndarray,
+    program: Records,
     weights: np.ndarray,
     memory: np.ndarray,
     scratch: int,

@@ -7,8 +7,10 @@ import subprocess
 import pytest
 
 from helpers import KOSUMI, peer
+from kosumi.cli.config import read_config
 from kosumi.cli.main import main
 from kosumi.cli.values import memory_size
+from kosumi.engine.errors import KosumiError
 from kosumi.gtp.controller import Controller
 
 EXIT_PATIENCE = 20  # seconds; far below what the commands under way would take
@@ -76,6 +78,31 @@ def test_a_bad_option_is_one_line_on_stderr(arguments, cause):
     finished = run(arguments, "boardsize 9\n")
     assert finished.returncode and "=" not in finished.stdout
     assert cause in finished.stderr.splitlines()[-1] and "Traceback" not in finished.stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_config_file_becomes_options(tmp_path, encoding):
+    text = 'version = 1\r\nweights = "my net.gz"\r\nresign = false\r\n[set]\r\nexploration = 2'
+    (tmp_path / "bot.toml").write_bytes(text.encode(encoding))
+    expected = [f"--weights={tmp_path / 'my net.gz'}", "--no-resign", "--set=exploration=2"]
+    assert read_config(tmp_path / "bot.toml") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("version = 2", "version"), ("seconds = ", "line 1|end of")]
+)
+def test_a_bad_config_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "bot.toml").write_text(text)
+    with pytest.raises(KosumiError, match=cause):
+        read_config(tmp_path / "bot.toml")
+
+
+def test_the_command_line_overrides_the_config_file(tmp_path):
+    (tmp_path / "bot.toml").write_text('rules = "japanese"')
+    for extra, scoring in (("", "TERRITORY"), ("--rules aga", "AREA")):
+        assert (
+            scoring in run(f"{extra} --config {tmp_path / 'bot.toml'}", "kata-get-rules\n").stdout
+        )
 
 
 def test_memory_sizes():

@@ -54,6 +54,13 @@ def test_taking_every_extension_never_loses_on_time(control, is_told):
     assert total > control.main / 2
 
 
+@pytest.mark.parametrize("control", CONTROLS)
+def test_waiting_for_the_compiler_never_loses_on_time(control):
+    wait = Clock(control).longest_wait()
+    Server(control).charge(wait + 0.2)
+    assert wait >= control.main / 4
+
+
 def test_the_middle_game_gets_the_most_time():
     clock, spent = Clock(TimeControl(900)), []
     for move in range(0, 260, 2):

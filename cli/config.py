@@ -1,0 +1,38 @@
+"""Configuration files: TOML whose keys are the names of options."""
+
+import codecs
+import tomllib
+from pathlib import Path
+
+from ..engine.errors import KosumiError
+
+VERSION = 1
+MAX_BYTES = 2**16
+PATH_OPTIONS = ("weights", "rollout-weights", "log")  # relative to the file, wherever a GUI starts
+
+
+def read_config(path: Path) -> list[str]:
+    """Return the file's options as command-line words."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise ValueError(f"it is larger than {MAX_BYTES} bytes")
+        is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        table = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
+    except (OSError, ValueError, RecursionError) as error:
+        raise KosumiError(f"cannot read the configuration {path}: {error}") from None
+    if table.pop("version", 1) != VERSION:
+        raise KosumiError(f"{path} is not of configuration version {VERSION}")
+    words = []
+    for key, value in table.items():
+        name = key.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{name}" if value else f"--no-{name}")
+        elif isinstance(value, dict):
+            words += [f"--{name}={inner}={number}" for inner, number in value.items()]
+        elif name in PATH_OPTIONS and value != "none":
+            words.append(f"--{name}={path.parent / Path(str(value)).expanduser()}")
+        else:
+            words.append(f"--{name}={value}")
+    return words
