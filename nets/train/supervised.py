@@ -36,15 +36,19 @@ class Recipe:
     seed: int = 0
 
 
-def _resume(learner: Learner, path: Path, recipe: Recipe) -> dict | None:
-    if not path.exists():
-        return None
-    arrays, facts = load_arrays(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION)
-    if facts["sizes"] != asdict(recipe.architecture):
+def _start_or_resume(path: Path, recipe: Recipe) -> tuple[Learner, dict | None]:
+    """Return the learner, and the state of its `Progress` if `path` holds a checkpoint."""
+    architecture = recipe.architecture
+    arrays, facts = (
+        load_arrays(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) if path.exists() else ({}, {})
+    )
+    if facts and facts["sizes"] != asdict(architecture):
         raise KosumiError(f"{path} trains a network of {facts['sizes']}; give the same sizes")
-    learner.import_state(arrays)
-    log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
-    return facts["progress"]
+    learner = Learner(architecture, random_weights(architecture, recipe.seed))
+    if facts:
+        learner.import_state(arrays)
+        log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
+    return learner, facts.get("progress")
 
 
 def train_supervised(
@@ -53,8 +57,8 @@ def train_supervised(
     """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
     architecture = recipe.architecture
     checkpoint, latest = folder / "checkpoint.safetensors", folder / "latest.safetensors"
-    learner = Learner(architecture, random_weights(architecture, recipe.seed))
-    progress = Progress(folder, minutes, _resume(learner, checkpoint, recipe))
+    learner, state = _start_or_resume(checkpoint, recipe)
+    progress = Progress(folder, minutes, state)
     samples = HumanSamples(games, architecture.encoding, tables, recipe.seed + progress.samples)
     batch_size = math.ceil(recipe.batch_size / learner.devices) * learner.devices
     finished = progress.fraction == 1 and latest.exists()
