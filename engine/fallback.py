@@ -4,7 +4,7 @@ from .board.chains import liberties_after
 from .board.layout import EMPTY, NEIGHBORS, PASS, board_points, row_and_column
 from .game import Game
 from .jit import without_waiting
-from .rollout.patterns import SQUARE, is_sensible, read_pattern, seen_by
+from .rollout.patterns import SQUARE, is_sensible, read_pattern
 
 GOOD_LINE = 2.5  # between the third and the fourth line, counting from 0
 
@@ -25,10 +25,8 @@ def fallback_move(game: Game, color: int) -> int:
 
     empty = [point for point in board_points(game.size).tolist() if colors[point] == EMPTY]
     for point in sorted(empty, key=appeal, reverse=True):
-        square = without_waiting(seen_by)(
-            without_waiting(read_pattern)(board, point, SQUARE), color
-        )
-        is_sound = without_waiting(is_sensible)(square)
+        square = without_waiting(read_pattern)(board, point, SQUARE)
+        is_sound = without_waiting(is_sensible)(square, color)
         is_sound = is_sound and without_waiting(liberties_after)(board, point, color) > 1
         if is_sound and game.is_legal(color, point):
             return point

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..board.chains import is_suicide, liberties_after, list_rescuing_captures
 from ..board.layout import (
-    EMPTY,
+    BLACK,
     MAX_MOVES,
     NEIGHBORS,
     ORIGIN,
@@ -46,7 +46,7 @@ from .weights import (
 
 SMALLEST_NAKADE, LARGEST_NAKADE = 3, 7  # captured stones
 MAX_RESCUES = 4  # captures listed for one chain in atari
-MAX_LOCAL = 2 * DIAMOND + SQUARE + LARGEST_NAKADE + 4 * (1 + MAX_RESCUES)
+MAX_LOCAL = LARGEST_NAKADE + 4 * (1 + MAX_RESCUES) + 1
 
 # A move's row of features: first those of the tree policy alone, then those of both policies.
 TREE_ONLY, MAX_PER_MOVE = 4, 12
@@ -107,23 +107,27 @@ def _note_nakade(local: LocalFeatures, board: Board) -> None:
 
 
 @kernel
-def list_local_features(
-    local: LocalFeatures, responses: np.ndarray, board: Board, last: int, color: int
-) -> None:
-    """List the (empty point, feature) pairs that depend on the opponent's move at `last`."""
+def list_tactical_features(local: LocalFeatures, board: Board, last: int, color: int) -> None:
+    """List the save-atari and nakade features that the opponent's stone at `last` brings about."""
     local.count = 0
-    if last <= PASS:
-        return
-    first, symmetry = look_up(responses, seen_by(read_pattern(board, last, CENTRED_DIAMOND), color))
-    for slot in range(DIAMOND):
-        point = last + STEPS[slot]
-        is_empty = board.color[point] == EMPTY
-        _note(local, point, NEIGHBOR + slot, is_empty & (slot < SQUARE))
-        _note(local, point, RESPONSE, is_empty & (first != 0))
-        _note(local, point, first + ORIGINAL_SLOT[symmetry, slot], is_empty & (first != 0))
     _note_rescues(local, board, last, color)
     if SMALLEST_NAKADE <= board.removed_count <= LARGEST_NAKADE:
         _note_nakade(local, board)
+
+
+@kernel
+def response_features(first: int, symmetry: int, slot: int) -> tuple[int, int, int]:
+    """Return the features of one point around the last move, 0 for none, given its `look_up`."""
+    is_known = first != 0
+    pattern = first + ORIGINAL_SLOT[symmetry, slot]
+    return (NEIGHBOR + slot) * (slot < SQUARE), RESPONSE * is_known, pattern * is_known
+
+
+@kernel
+def _add_feature(listed: MoveFeatures, point: int, feature: int) -> None:
+    if listed.count[point]:
+        listed.feature[point, listed.count[point]] = feature
+        listed.count[point] += 1
 
 
 @kernel
@@ -150,7 +154,7 @@ def list_move_features(
             continue
         diamond = seen_by(read_pattern(board, point, DIAMOND), color)
         square = diamond & (1 << CODE_BITS * SQUARE) - 1
-        if is_sensible(square):
+        if is_sensible(square, BLACK):
             row = listed.feature[point]
             row[0] = SELF_ATARI if liberties_after(board, point, color) == 1 else 0
             row[1] = _distance_feature(point, last, 0)
@@ -158,13 +162,16 @@ def list_move_features(
             row[3] = look_up(tables.diamonds, diamond)[0]
             row[TREE_ONLY] = look_up(tables.squares, square)[0]
             listed.count[point] = TREE_ONLY + 1
-    local = listed.local
-    list_local_features(local, tables.responses, board, last, color)
-    for index in range(local.count):
-        point = local.point[index]
-        if listed.count[point]:
-            listed.feature[point, listed.count[point]] = local.feature[index]
-            listed.count[point] += 1
+    if last <= PASS:
+        return
+    around = seen_by(read_pattern(board, last, CENTRED_DIAMOND), color)
+    first, symmetry = look_up(tables.responses, around)
+    for slot in range(DIAMOND):
+        for feature in response_features(first, symmetry, slot):
+            _add_feature(listed, last + STEPS[slot], feature)
+    list_tactical_features(listed.local, board, last, color)
+    for index in range(listed.local.count):
+        _add_feature(listed, listed.local.point[index], listed.local.feature[index])
 
 
 @kernel

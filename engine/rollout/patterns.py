@@ -6,7 +6,7 @@ and a bit for a white stone or, with no stone, for the edge. A pattern is one co
 
 import numpy as np
 
-from ..board.layout import EDGE, STRIDE, WHITE, Board
+from ..board.layout import BLACK, BOTH, EDGE, STRIDE, WHITE, Board
 from ..jit import kernel
 from ..random import mix
 
@@ -26,6 +26,7 @@ SIDES, SQUARE, DIAMOND, CENTRED_DIAMOND = 4, 8, 12, 13
 SYMMETRIES = 8
 
 _LOW_BITS = sum(1 << CODE_BITS * slot for slot in range(CENTRED_DIAMOND))
+_HALF_BITS = CODE_BITS * SIDES
 _VALUE_BITS = 24  # a table entry is a pattern, then a feature number, then a symmetry
 
 
@@ -64,23 +65,32 @@ def seen_by(pattern: int, color: int) -> int:
     return pattern ^ stones * WHITE_BIT * int(color == WHITE)
 
 
+def _eye_tables() -> tuple[np.ndarray, np.ndarray]:
+    """Return two tables, int8 [colours, 4096], over a 3x3 pattern's sides and over its corners.
+
+    A move is sensible if its corners have as many flaws as its sides call for: none normally, two
+    if it might fill an eye, and impossibly many for a suicide.
+    """
+    codes = np.arange(1 << _HALF_BITS)[:, None] >> CODE_BITS * np.arange(SIDES) & CODE_MASK
+    liberties, is_edge = codes & LIBERTY_MASK, codes == EDGE_CODE
+    needed, flaws = np.zeros((2, BOTH, len(codes)), np.int8)
+    for color in (BLACK, WHITE):
+        is_friend = (liberties > 0) & ((codes > WHITE_BIT) == (color == WHITE))
+        is_enemy, is_safe_friend = (liberties > 0) & ~is_friend, is_friend & (liberties > 1)
+        breathes = ((codes == 0) | is_safe_friend | (is_enemy & (liberties == 1))).any(axis=1)
+        needed[color] = np.where(breathes, 2 * (is_safe_friend | is_edge).all(axis=1), 127)
+        flaws[color] = is_enemy.sum(axis=1) + is_edge.any(axis=1)
+    return needed, flaws
+
+
+_FLAWS_NEEDED, _FLAWS = _eye_tables()
+
+
 @kernel
-def is_sensible(square: int) -> bool:
-    """Tell whether Black's move amid this 3x3 pattern is no suicide and fills no eye of its own."""
-    breathes, is_enclosed = False, True
-    for slot in range(SIDES):
-        code = square >> CODE_BITS * slot & CODE_MASK
-        is_safe_friend = (code == 2) | (code == 3)
-        breathes |= (code == 0) | is_safe_friend | (code == WHITE_BIT | 1)
-        is_enclosed &= is_safe_friend | (code == EDGE_CODE)
-    if not is_enclosed:
-        return breathes
-    flaws, on_edge = 0, False
-    for slot in range(SIDES, SQUARE):
-        code = square >> CODE_BITS * slot & CODE_MASK
-        flaws += int(code > WHITE_BIT)
-        on_edge |= code == EDGE_CODE
-    return flaws + int(on_edge) >= 2
+def is_sensible(square: int, color: int) -> bool:
+    """Tell whether a move amid this 3x3 pattern is no suicide, and fills no eye of its own."""
+    mask = (1 << _HALF_BITS) - 1
+    return _FLAWS[color, square >> _HALF_BITS & mask] >= _FLAWS_NEEDED[color, square & mask]
 
 
 @kernel

@@ -28,14 +28,27 @@ from ..board.position import Position, recent_move
 from ..board.sacrifice import is_wasteful_self_atari
 from ..jit import FLAG, kernel, record_type
 from ..random import GENERATOR, uniform
-from .features import LOCAL_FEATURES, MAX_LOCAL, list_local_features
-from .patterns import CODE_BITS, SQUARE, STEPS, is_sensible, point_code, read_pattern, seen_by
+from .features import LOCAL_FEATURES, MAX_LOCAL, list_tactical_features, response_features
+from .patterns import (
+    CENTRED_DIAMOND,
+    CODE_BITS,
+    DIAMOND,
+    SQUARE,
+    STEPS,
+    is_sensible,
+    look_up,
+    point_code,
+    read_pattern,
+    seen_by,
+)
 from .replies import recall_reply
 from .weights import LEVELS_PER_LOGIT, PolicyTables
 
 REPLY_PROBABILITY = 0.8
 MAX_MOVES_PER_POINT = 4  # ends the cycles that simple ko allows
-BUCKET = 16  # points whose odds are summed together, to find a sampled point in two short scans
+BUCKET_BITS = 4
+BUCKET = 1 << BUCKET_BITS  # points whose odds are summed, to find a sampled one in two short scans
+MAX_NEAR = DIAMOND + MAX_LOCAL + 1
 MAX_REJECTIONS = 32
 
 _ODDS_OF_LEVEL = np.ceil(4096 * np.exp(np.arange(-128, 128) / LEVELS_PER_LOGIT)).astype(np.int32)
@@ -55,9 +68,9 @@ PLAYOUT = record_type(
     stale=(np.int16, POINTS),
     is_stale=(FLAG, POINTS),
     local=LOCAL_FEATURES,
-    boosted=(np.int64, MAX_LOCAL + 1),  # the points that have local features
-    boost=(np.float32, POINTS),  # 1 at all other points
-    is_boosted=(FLAG, POINTS),
+    # The points whose odds the last move changes for one turn, and what they become.
+    near_point=(np.int64, MAX_NEAR),
+    near_odds=(np.float32, MAX_NEAR),
     area=AREA,
 )
 
@@ -101,10 +114,10 @@ def _refresh_odds(playout: Playout, levels: np.ndarray) -> None:
         square, is_empty = playout.square[point], playout.board.color[point] == EMPTY
         for side in range(2):
             odds = _ODDS_OF_LEVEL[levels[square, side] + 128]
-            odds *= is_empty & is_sensible(seen_by(square, BLACK + side))
+            odds *= is_empty & is_sensible(square, BLACK + side)
             change = odds - playout.odds[side, point]
             playout.odds[side, point] = odds
-            playout.bucket_odds[side, point // BUCKET] += change
+            playout.bucket_odds[side, point >> BUCKET_BITS] += change
             playout.total_odds[side] += change
     playout.stale_count = 0
 
@@ -118,8 +131,9 @@ def start_playout(playout: Playout, tables: PolicyTables, position: Position) ->
     for point in range(POINTS):
         playout.code[point] = point_code(board, point)
         playout.odds[0, point] = playout.odds[1, point] = 0
-        playout.bucket_odds[0, point // BUCKET] = playout.bucket_odds[1, point // BUCKET] = 0
-        playout.boost[point] = 1
+        playout.bucket_odds[0, point >> BUCKET_BITS] = playout.bucket_odds[
+            1, point >> BUCKET_BITS
+        ] = 0
     playout.total_odds[0] = playout.total_odds[1] = 0
     for point in range(ORIGIN, end_point(board.lines)):
         playout.square[point] = read_pattern(board, point, SQUARE)
@@ -161,52 +175,80 @@ def _point_at_odds(playout: Playout, side: int, odds: int) -> int:
 
 
 @kernel
-def _sample_unboosted(playout: Playout, side: int) -> int:
+def _is_near(playout: Playout, count: int, point: int) -> bool:
+    found = False
+    for index in range(count):
+        found |= playout.near_point[index] == point
+    return found
+
+
+@kernel
+def _sample_far(playout: Playout, side: int, count: int) -> int:
     for _ in range(MAX_REJECTIONS):
         odds = int(uniform(playout.generator) * playout.total_odds[side])
         point = _point_at_odds(playout, side, odds)
-        if not playout.is_boosted[point]:
+        if not _is_near(playout, count, point):
             return point
     for point in range(POINTS):
-        if playout.odds[side, point] and not playout.is_boosted[point]:
+        if playout.odds[side, point] and not _is_near(playout, count, point):
             return point
     return PASS
 
 
 @kernel
+def _list_near(playout: Playout, tables: PolicyTables, ko: int) -> int:
+    """Fill `near_point` and `near_odds`; return their number."""
+    color, last, local = playout.to_move, playout.last, playout.local
+    odds, factors = playout.odds[color - BLACK], tables.rollout_odds
+    count = local.count = 0
+    if last > PASS:
+        around = playout.square[last] * 1
+        for slot in range(SQUARE, CENTRED_DIAMOND):
+            around |= playout.code[last + STEPS[slot]] << CODE_BITS * slot
+        first, symmetry = look_up(tables.responses, seen_by(around, color))
+        for slot in range(DIAMOND):
+            neighbor, response, pattern = response_features(first, symmetry, slot)
+            factor = factors[neighbor] * factors[response] * factors[pattern]
+            playout.near_point[slot] = last + STEPS[slot]
+            playout.near_odds[slot] = np.float32(odds[last + STEPS[slot]]) * factor
+        count = DIAMOND
+        list_tactical_features(local, playout.board, last, color)
+    # The ko comes last, as a feature with a factor of zero.
+    local.point[local.count] = ko
+    for entry in range(local.count + (ko != NO_POINT)):
+        point, index = local.point[entry], 0
+        while index < count and playout.near_point[index] != point:
+            index += 1
+        if index == count:
+            playout.near_point[index], playout.near_odds[index] = point, odds[point]
+            count += 1
+        playout.near_odds[index] *= factors[local.feature[entry]] if entry < local.count else 0
+    return count
+
+
+@kernel
 def sample_move(playout: Playout, tables: PolicyTables, replies: np.ndarray) -> int:
     """Draw the next point from the rollout policy; PASS if no move is sensible."""
-    board, color, last, local = playout.board, playout.to_move, playout.last, playout.local
+    board, color, last = playout.board, playout.to_move, playout.last
     side, odds = color - BLACK, playout.odds[color - BLACK]
     ko = board.ko if board.ko_color == color else NO_POINT
     reply = recall_reply(replies, board, last, playout.square[last], color)
     if odds[reply] and reply != ko and uniform(playout.generator) < REPLY_PROBABILITY:
         return reply
 
-    list_local_features(local, tables.responses, board, last, color)
-    playout.boosted[0], playout.is_boosted[ko], playout.boost[ko] = ko, True, 0
-    count = 1
-    for index in range(local.count):
-        point = local.point[index]
-        playout.boost[point] *= tables.rollout_odds[local.feature[index]]
-        playout.boosted[count] = point
-        count += playout.is_boosted[point] == 0
-        playout.is_boosted[point] = True
+    count = _list_near(playout, tables, ko)
     near, far = 0.0, playout.total_odds[side]
     for index in range(count):
-        point = playout.boosted[index]
-        near += odds[point] * playout.boost[point]
-        far -= odds[point]
-
-    chosen, draw = PASS, uniform(playout.generator) * (near + far)
+        near += playout.near_odds[index]
+        far -= odds[playout.near_point[index]]
+    draw = uniform(playout.generator) * (near + far)
     if draw >= near and far > 0:
-        chosen, draw = _sample_unboosted(playout, side), -1.0
+        return _sample_far(playout, side, count)
+    chosen = PASS
     for index in range(count):
-        point = playout.boosted[index]
-        share = odds[point] * playout.boost[point]
-        chosen = point if (draw >= 0) & (share > 0) else chosen
-        draw -= share
-        playout.boost[point], playout.is_boosted[point] = 1, False
+        is_reached = (draw >= 0) & (playout.near_odds[index] > 0)
+        chosen += (playout.near_point[index] - chosen) * is_reached
+        draw -= playout.near_odds[index]
     return chosen
 
 
@@ -214,7 +256,7 @@ def sample_move(playout: Playout, tables: PolicyTables, replies: np.ndarray) -> 
 def _forbid(playout: Playout, point: int) -> None:
     """Take a move from the player to move, until its pattern changes."""
     side = playout.to_move - BLACK
-    playout.bucket_odds[side, point // BUCKET] -= playout.odds[side, point]
+    playout.bucket_odds[side, point >> BUCKET_BITS] -= playout.odds[side, point]
     playout.total_odds[side] -= playout.odds[side, point]
     playout.odds[side, point] = 0
 
