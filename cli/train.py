@@ -6,6 +6,14 @@ import importlib.util
 from .. import weights
 from ..engine.errors import KosumiError
 from ..engine.machine import available_cores
+from ..engine.rollout.weights import load_policy
+from ..nets.devices import start_jax
+from ..nets.kosumi_network import KosumiNetwork
+from ..nets.loading import load_network, make_evaluator
+from ..nets.train.distill import TeacherSamples
+from ..nets.train.games import PackedGame, load_games
+from ..nets.train.rollout import train_rollout
+from ..nets.train.supervised import HumanSamples
 from .values import number, path, whole
 
 
@@ -20,17 +28,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=whole(0), default=0)
     stages = parser.add_subparsers(dest="stage", required=True)
     stages.add_parser("rollout", parents=[common], help="the rollout and tree policies")
-    add = stages.add_parser("supervised", parents=[common], help="the network").add_argument
+    network = argparse.ArgumentParser(add_help=False, parents=[common])
+    add = network.add_argument
     add("--blocks", type=whole(1, 256), default=6)
     add("--channels", type=whole(3, 1024), default=32)
+    add("--initial", type=path, metavar="FILE", help="start from this network, and at its sizes")
     add("--batch-size", type=whole(1), default=32)
     add("--learning-rate", type=number(0), default=0.004)
-    add(
-        "--rollout-weights",
-        type=path,
-        default=weights.ROLLOUT,
-        help="they label ownership and smooth the policy",
-    )
+    add("--rollout-weights", type=path, default=weights.ROLLOUT, metavar="FILE")
+    stages.add_parser("supervised", parents=[network], help="the network, from the moves played")
+    distill = stages.add_parser("distill", parents=[network], help="the network, from a teacher")
+    distill.add_argument("--teacher", type=path, required=True, metavar="FILE")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -41,23 +49,27 @@ def run(options: argparse.Namespace) -> None:
         )
     if not options.games + options.more_games:
         raise KosumiError("name the games to train on: SGF files, folders or archives")
-    from ..nets.train.games import load_games
-
     games = load_games(options.games + options.more_games)
     if options.stage == "rollout":
-        from ..nets.train.rollout import train_rollout
-
         print(train_rollout(games, options.out, options.minutes, options.seed))
-        return
+    else:
+        _train_network(options, games)
 
-    from ..engine.rollout.weights import load_policy
-    from ..nets.devices import start_jax
-    from ..nets.kosumi_network import KosumiNetwork
+
+def _train_network(options: argparse.Namespace, games: list[PackedGame]) -> None:
+    from ..nets.train.loop import Recipe, train_network  # needs the extra
 
     start_jax(cpu_devices=available_cores())
-    from ..nets.train.supervised import Recipe, train_supervised
-
-    architecture = KosumiNetwork(options.blocks, options.channels)
-    recipe = Recipe(architecture, options.batch_size, options.learning_rate, options.seed)
+    architecture, initial = KosumiNetwork(options.blocks, options.channels), None
+    if options.initial:
+        start = load_network(options.initial)
+        if not isinstance(start.architecture, KosumiNetwork):
+            raise KosumiError(f"{options.initial} is not one of Kosumi's own networks")
+        architecture, initial = start.architecture, start.weights
     tables = load_policy(options.rollout_weights)[0].tables()
-    print(train_supervised(games, tables, recipe, options.out, options.minutes))
+    samples = HumanSamples(games, architecture.encoding, tables)
+    if options.stage == "distill":
+        teacher = make_evaluator(load_network(options.teacher), tables)
+        samples = TeacherSamples(games, architecture.encoding, tables, teacher)
+    recipe = Recipe(architecture, options.batch_size, options.learning_rate, options.seed, initial)
+    print(train_network(samples, recipe, options.out, options.minutes))

@@ -25,7 +25,9 @@ ENDGAME_AFTER = 0.25  # stones a point
 GLANCE_ROLLOUTS, GLANCE_OPEN_POINTS = 8, 0.04  # a rough judgement that finds more open is trusted
 JUDGING_SHARE, ROLLOUT_SECONDS = 0.25, 0.001  # of a move's time; a cautious figure for one rollout
 CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
-CLOSING_VALUE_MARGIN, CLOSING_SCORE_MARGIN = 0.06, 0.75  # what ending the game may seem to cost
+# The value and the points that a closing move may seem to cost. The best of many noisy moves always
+# looks a little better, and once the opponent has passed only a change of winner is worth delay.
+CLOSING_MARGINS, CLOSING_MARGINS_AFTER_PASS = (0.1, 1.5), (0.4, math.inf)
 CHECK_SECONDS = 0.1  # between looks at whether the choice can still change
 
 
@@ -102,7 +104,7 @@ class Player:
         report = search.report()
         if turn.may_resign and self._is_hopeless(game, turn.color, report):
             return RESIGN
-        return point_of_move(_pick(report, plan).move, game.size)
+        return point_of_move(_pick(report, plan, game.position.passes > 0).move, game.size)
 
     def _timer(self, budget: Budget, started: float) -> Callable[[], bool]:
         """Return the test for stopping: early if the choice is made, late if it is undecided."""
@@ -138,12 +140,13 @@ def _fullness(game: Game) -> float:
     return np.count_nonzero(game.stones()) / game.size**2
 
 
-def _pick(report: Report, plan: Plan) -> Candidate:
+def _pick(report: Report, plan: Plan, after_pass: bool) -> Candidate:
     """Return the search's choice, or a closing move that is as good within the noise."""
     best = report.candidates[0]
+    value_margin, score_margin = CLOSING_MARGINS_AFTER_PASS if after_pass else CLOSING_MARGINS
     for candidate in report.candidates:
-        loses_value = candidate.value < best.value - CLOSING_VALUE_MARGIN
-        loses_score = candidate.score < best.score - CLOSING_SCORE_MARGIN
+        loses_value = candidate.value < best.value - value_margin
+        loses_score = candidate.score < best.score - score_margin
         if plan.closing[candidate.move] and not (loses_value or loses_score):
             return candidate
     return best

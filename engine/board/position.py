@@ -116,7 +116,8 @@ def is_ko_banned(position: Position, point: int) -> bool:
     board, color = position.board, position.to_move
     if point == board.ko and color == board.ko_color:
         return True
-    if position.ko_rule == SIMPLE_KO:
+    # A stone where none has ever stood makes a new position, unless it removes itself.
+    if position.ko_rule == SIMPLE_KO or not (position.ever_occupied[point] or position.suicide):
         return False
     if is_suicide(board, point, color):
         result = _hash_without(board, point, color)

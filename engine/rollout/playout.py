@@ -130,10 +130,8 @@ def start_playout(playout: Playout, tables: PolicyTables, position: Position) ->
     board = playout.board
     for point in range(POINTS):
         playout.code[point] = point_code(board, point)
-        playout.odds[0, point] = playout.odds[1, point] = 0
-        playout.bucket_odds[0, point >> BUCKET_BITS] = playout.bucket_odds[
-            1, point >> BUCKET_BITS
-        ] = 0
+        for side in range(2):
+            playout.odds[side, point] = playout.bucket_odds[side, point >> BUCKET_BITS] = 0
     playout.total_odds[0] = playout.total_odds[1] = 0
     for point in range(ORIGIN, end_point(board.lines)):
         playout.square[point] = read_pattern(board, point, SQUARE)

@@ -14,7 +14,6 @@ from ..kosumi_network import KosumiNetwork
 from ..operations import join_policy
 from .samples import Batch
 
-LOSS_WEIGHTS = {"policy": 1.0, "reply": 0.25, "value": 0.5, "score": 0.05, "ownership": 3.0}
 MAX_GRADIENT_NORM = 5.0
 WEIGHT_DECAY = 0.05
 MUON_UPDATE_SIZE = 0.2  # root mean square; Adam's is about this, so one rate serves both
@@ -42,7 +41,7 @@ def _optimizer() -> optax.GradientTransformation:
 
 
 def losses(architecture: KosumiNetwork, weights: Weights, batch: Batch) -> dict[str, jax.Array]:
-    """Return the mean of each loss in LOSS_WEIGHTS, and the top-1 accuracy."""
+    """Return the mean of each head's loss, and the top-1 accuracy."""
     heads: Any = FlaxModel(architecture).apply({"params": weights}, batch.planes, batch.scalars)
     logits, winning, score, owners = architecture.combine(heads, batch.scalars)
     reply_logits = join_policy(heads["policy"][..., 1:], heads["pass"][..., 1:])
@@ -61,14 +60,19 @@ def losses(architecture: KosumiNetwork, weights: Weights, batch: Batch) -> dict[
 class Learner:
     """Holds the weights and the optimiser's state, a copy on each device."""
 
-    def __init__(self, architecture: KosumiNetwork, weights: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self,
+        architecture: KosumiNetwork,
+        weights: Mapping[str, np.ndarray],
+        loss_weights: Mapping[str, float],
+    ) -> None:
         optimizer = _optimizer()
         mesh = Mesh(np.array(jax.local_devices()), ("batch",))
         whole, split = PartitionSpec(), PartitionSpec("batch")
 
         def total_loss(weights: Weights, batch: Batch) -> tuple[jax.Array, dict]:
             parts = losses(architecture, weights, batch)
-            return jnp.sum(jnp.array([w * parts[n] for n, w in LOSS_WEIGHTS.items()])), parts
+            return jnp.sum(jnp.array([w * parts[n] for n, w in loss_weights.items()])), parts
 
         def step(state: Any, batch: Batch, rate: jax.Array) -> tuple[Any, dict]:
             weights, moments = state

@@ -1,84 +1,77 @@
-"""Supervised training of Kosumi's network on game records."""
+"""Supervised learning: samples labelled with what the players did."""
 
-import logging
-import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from types import MappingProxyType
 
-from ...engine.errors import KosumiError
-from ...engine.files import load_arrays, save_arrays
+import numpy as np
+
+from ...engine.board.layout import BLACK, EMPTY, move_of_point
+from ...engine.board.position import area_komi, play_sequence
+from ...engine.features.encoding import Encoder, Encoding
+from ...engine.features.symmetry import SYMMETRIES, turned_moves
+from ...engine.jit import copy_record, stack_records
+from ...engine.rollout.ownership import rollout_ownership
 from ...engine.rollout.weights import PolicyTables
-from ..flax_model import random_weights
-from ..kosumi_file import save_network
-from ..kosumi_network import KosumiNetwork
+from ...engine.sampling import tree_policy
 from .games import PackedGame
-from .learner import Learner
-from .progress import Progress
-from .samples import HumanSamples
+from .samples import Batch, GamePicker
 
-CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "kosumi-checkpoint", 1
-SMOOTHING = 0.5  # at the start; it falls to zero
-WARM_UP_STEPS = 100
-DECAY_SHARE = 0.6  # the rate falls to zero over this last part of the time
-
-log = logging.getLogger(__name__)
+OWNERSHIP_ROLLOUTS = 3
+SHIFTED_SHARE, KOMI_SHIFT = 0.5, 2.0  # of the samples; the deviation in points for each line
+# The tree policy's share of the policy target, at first. It knows local shapes from millions of
+# moves, and teaches them faster than one move a sample can.
+SMOOTHING = 0.5
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """The choices that define a run."""
+class HumanSamples:
+    """`Samples` with the move played and the game's end as labels.
 
-    architecture: KosumiNetwork = field(default_factory=KosumiNetwork)
-    batch_size: int = 32
-    learning_rate: float = 0.004
-    seed: int = 0
+    Records do not say who owned what, so rollouts from the last position supply ownership and
+    score, and the winner too where the record names none or the komi has been changed.
+    """
 
-
-def _start_or_resume(path: Path, recipe: Recipe) -> tuple[Learner, dict | None]:
-    """Return the learner, and the state of its `Progress` if `path` holds a checkpoint."""
-    architecture = recipe.architecture
-    arrays, facts = (
-        load_arrays(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION) if path.exists() else ({}, {})
+    loss_weights = MappingProxyType(
+        {"policy": 1.0, "reply": 0.25, "value": 0.5, "score": 0.05, "ownership": 3.0}
     )
-    if facts and facts["sizes"] != asdict(architecture):
-        raise KosumiError(f"{path} trains a network of {facts['sizes']}; give the same sizes")
-    learner = Learner(architecture, random_weights(architecture, recipe.seed))
-    if facts:
-        learner.import_state(arrays)
-        log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
-    return learner, facts.get("progress")
 
+    def __init__(
+        self, games: Sequence[PackedGame], encoding: Encoding, tables: PolicyTables
+    ) -> None:
+        self._picker, self._encoder, self._tables = GamePicker(games), Encoder(encoding), tables
 
-def train_supervised(
-    games: Sequence[PackedGame], tables: PolicyTables, recipe: Recipe, folder: Path, minutes: float
-) -> Path:
-    """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
-    architecture = recipe.architecture
-    checkpoint, latest = folder / "checkpoint.safetensors", folder / "latest.safetensors"
-    learner, state = _start_or_resume(checkpoint, recipe)
-    progress = Progress(folder, minutes, state)
-    samples = HumanSamples(games, architecture.encoding, tables, recipe.seed + progress.samples)
-    batch_size = math.ceil(recipe.batch_size / learner.devices) * learner.devices
-    finished = progress.fraction == 1 and latest.exists()
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(samples.draw, batch_size, SMOOTHING)
-        while not finished:
-            smoothing = SMOOTHING * (1 - progress.fraction)
-            batch, coming = coming.result(), pool.submit(samples.draw, batch_size, smoothing)
-            warm_up = (progress.samples / batch_size + 1) / WARM_UP_STEPS
-            rate = recipe.learning_rate * min(1, warm_up, (1 - progress.fraction) / DECAY_SHARE)
-            metrics = learner.step(batch, rate)
-            if not all(map(math.isfinite, metrics.values())):
-                raise KosumiError("the loss is no longer finite; go on with a lower learning rate")
-            named = {f"{name}_{batch.planes.shape[1]}": value for name, value in metrics.items()}
-            if progress.add(len(batch.planes), named):
-                finished = progress.fraction == 1
-                progress.report()
-                training = {"samples": progress.samples, "seconds": progress.seconds}
-                save_network(latest, architecture, learner.weights, training)
-                facts = {"sizes": asdict(architecture), "progress": progress.state}
-                state = learner.export_state()
-                save_arrays(checkpoint, CHECKPOINT_FORMAT, CHECKPOINT_VERSION, state, facts)
-    return latest
+    def draw(self, generator: np.random.Generator, count: int, fraction: float) -> Batch:
+        """Return a batch."""
+        games, smoothing = self._picker.pick(generator, count), SMOOTHING * (1 - fraction)
+        count, size = len(games), games[0].setup.size
+        turned = turned_moves(size)[generator.integers(SYMMETRIES, size=count)]
+        policy, reply = np.zeros((2, count, size * size + 1), np.float32)
+        ownership = np.zeros((count, size * size), np.float32)
+        winning, score = np.zeros((2, count), np.float32)
+        positions = []
+        for index, game in enumerate(games):
+            number = int(generator.integers(len(game.moves)))
+            positions.append(game.position(number))
+            # Real games are even, so they never show that komi, or a big lead, decides a game.
+            is_shifted = generator.random() < SHIFTED_SHARE
+            if is_shifted:
+                positions[-1].komi += round(generator.normal(0, KOMI_SHIFT * size))
+            end = copy_record(positions[-1])
+            play_sequence(end, game.moves[number:])
+            seed = int(generator.integers(2**62))
+            owners = rollout_ownership(self._tables, end, OWNERSHIP_ROLLOUTS, seed)
+            is_black = game.moves[number] > 0
+            sign = 1 if is_black else -1
+            for target, point in zip((policy, reply), abs(game.moves[number:]), strict=False):
+                target[index, turned[index, move_of_point(int(point), size)]] = 1
+            # The tree policy never passes, so it would teach the network not to.
+            if not policy[index, -1]:
+                moves, priors = tree_policy(self._tables, positions[-1])
+                policy[index] *= 1 - smoothing
+                policy[index, turned[index, moves]] += smoothing * priors
+            ownership[index, turned[index, :-1]] = sign * owners
+            score[index] = sign * (owners.sum() - area_komi(end))
+            winning[index] = (game.winner == BLACK) == is_black
+            if is_shifted or game.winner == EMPTY:
+                winning[index] = (1 + np.sign(score[index])) / 2
+        inputs = self._encoder.encode(stack_records(positions), turned)
+        return Batch(*inputs, policy, reply, winning, score, ownership)

@@ -112,7 +112,7 @@ def test_the_middle_of_three_captured_stones_is_learnt_as_the_vital_point(tables
     nakade = set(range(numbering.NAKADE, numbering.DISTANCE))
     middle, end = (features_at(tables, game, vertex) & nakade for vertex in ("B1", "A1"))
     assert len(middle) == 1 and middle != end == features_at(tables, game, "C1") & nakade
-    assert tables.rollout_logits[middle.pop()] > tables.rollout_logits[end.pop()] + 1
+    assert tables.rollout_logits[middle.pop()] > max(tables.rollout_logits[end.pop()], 0)
 
 
 def test_a_cached_reply_is_played_only_in_its_context(tables):

@@ -8,18 +8,19 @@ import numpy as np
 import pytest
 
 from kosumi.engine.errors import KosumiError
-from kosumi.engine.features.encoding import KOSUMI
-from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, STONES
+from kosumi.engine.features.encoding import KOSUMI, Inputs
+from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, STONES, TERRITORY
 from kosumi.engine.rollout.weights import load_policy
 from kosumi.engine.sampling import sample_games
 from kosumi.engine.sgf_writer import game_to_sgf
 from kosumi.nets.kosumi_network import KosumiNetwork
 from kosumi.nets.loading import load_network
 from kosumi.nets.train import games as games_module
-from kosumi.nets.train import progress, supervised
+from kosumi.nets.train import loop, progress
+from kosumi.nets.train.distill import TeacherSamples
 from kosumi.nets.train.games import load_games
 from kosumi.nets.train.rollout import predict_games, train_rollout
-from kosumi.nets.train.samples import HumanSamples
+from kosumi.nets.train.supervised import HumanSamples
 
 
 @pytest.fixture(autouse=True)
@@ -83,7 +84,9 @@ def test_the_rollout_policy_learns_and_resumes(folder, tmp_path, counted_time):
 def test_targets_are_turned_with_the_planes_and_are_for_the_mover(tables, tmp_path):
     walls = "AB[ba:bg][ad]AW[ea:eg][fd][gd]"
     (tmp_path / "game.sgf").write_text(f"(;SZ[7]KM[0.5]RU[Chinese]RE[W+7.5]{walls};B[cb];W[dc])")
-    batch = HumanSamples(load_games([tmp_path / "game.sgf"]), KOSUMI, tables, 0).draw(64, 0.0)
+    batch = HumanSamples(load_games([tmp_path / "game.sgf"]), KOSUMI, tables).draw(
+        np.random.default_rng(0), 64, 1.0
+    )
     own, other = (batch.planes[..., STONES + side].reshape(64, -1) == 1 for side in (0, 1))
     is_white = batch.reply.sum(axis=1) == 0
     assert 10 < is_white.sum() < 54 and len(set(batch.policy.argmax(axis=1))) > 8
@@ -97,16 +100,26 @@ def test_targets_are_turned_with_the_planes_and_are_for_the_mover(tables, tmp_pa
 def test_the_network_learns_on_two_devices_and_resumes(
     folder, tables, tmp_path, jax_devices, counted_time
 ):
-    games = load_games([folder])
-    recipe = supervised.Recipe(KosumiNetwork(1, 16, 16), batch_size=15, learning_rate=0.02)
-    first = load_network(supervised.train_supervised(games, tables, recipe, tmp_path, 2))
-    second = load_network(supervised.train_supervised(games, tables, recipe, tmp_path, 3))
+    samples = HumanSamples(load_games([folder]), KOSUMI, tables)
+    recipe = loop.Recipe(KosumiNetwork(1, 16, 16), batch_size=15, learning_rate=0.02)
+    first = load_network(loop.train_network(samples, recipe, tmp_path, 2))
+    second = load_network(loop.train_network(samples, recipe, tmp_path, 3))
     rows = [json.loads(line) for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
     assert [row["samples"] for row in rows] == [960, 1920, 2880]
     assert rows[2]["policy_7"] < rows[1]["policy_7"] + 0.1 < rows[0]["policy_7"] - 0.2
     assert first.digest != second.digest and second.architecture == recipe.architecture
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(KosumiError, match="same sizes"):
-        supervised.train_supervised(
-            games, tables, supervised.Recipe(KosumiNetwork(1, 8, 8)), tmp_path, 4
-        )
+        loop.train_network(samples, loop.Recipe(KosumiNetwork(1, 8, 8)), tmp_path, 4)
+
+
+def test_a_teachers_labels_fit_the_students_inputs(folder, tables, evaluator):
+    samples = TeacherSamples(load_games([folder]), KOSUMI, tables, evaluator)
+    batch = samples.draw(np.random.default_rng(0), 48, 0.0)
+    expected = evaluator.evaluate(Inputs(batch.planes, batch.scalars))
+    np.testing.assert_allclose(batch.ownership, expected.ownership, atol=1e-4)
+    np.testing.assert_allclose(2 * batch.winning - 1, expected.value, atol=1e-4)
+    np.testing.assert_allclose(batch.policy.sum(axis=1), 1, atol=1e-5)
+    stones = batch.planes[..., STONES : STONES + 2].any(axis=3).reshape(48, -1)
+    assert stones.any() and not batch.policy[:, :-1][stones].any()
+    assert set(batch.scalars[:, TERRITORY]) == {0, 1}
