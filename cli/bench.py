@@ -4,7 +4,6 @@ import argparse
 import json
 import shlex
 import sys
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -14,7 +13,7 @@ from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
 from ..engine.game import compile_board
 from ..engine.sampling import sample_games
-from ..engine.search.settings import PRESETS
+from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..nets.cpu.calibration import compare, encode_singly
 from ..nets.cpu.onnx_evaluator import onnx_evaluator
 from ..nets.train.games import load_games
@@ -81,7 +80,7 @@ def _search(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
 
 def _ceiling(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
-    tables, settings = blueprint.tables, replace(PRESETS["default"], rollout_share=0.0)
+    tables, settings = blueprint.tables, FOR_STRONG_NETWORKS
     games, figures = speed.benchmark_games(tables, options.size), {}
     for name, latency, threads in (
         ("ceiling_visits_per_second_one_thread", 0.0, 1),

@@ -14,7 +14,7 @@ from ..engine.rollout.weights import PolicyTables, load_policy
 from ..engine.search.ensemble import SymmetryEnsemble
 from ..engine.search.evaluator import Evaluator
 from ..engine.search.search import Search
-from ..engine.search.settings import PRESETS, SearchSettings
+from ..engine.search.settings import FOR_STRONG_NETWORKS, PRESETS, SearchSettings
 from ..nets.kosumi_network import KosumiNetwork
 from ..nets.loading import load_network, make_evaluator
 from ..nets.operations import Network
@@ -42,8 +42,7 @@ class Blueprint:
         settings = PRESETS[self.options.preset]
         is_foreign = self.network and not isinstance(self.network.architecture, KosumiNetwork)
         if self.options.preset == "default" and is_foreign:
-            # Their values are far better than a rollout's, which would only add noise.
-            settings = replace(settings, rollout_share=0.0)
+            settings = FOR_STRONG_NETWORKS
         names = [field.name for field in fields(settings)]
         for change in self.options.set:
             name, _, text = change.partition("=")

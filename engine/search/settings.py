@@ -22,7 +22,7 @@ class SearchSettings:
     """Values run from -1 for a loss to 1 for a win. The defaults are the `default` preset."""
 
     # The exploration rate after N visits is exploration + growth * ln(1 + (1 + N) / base).
-    exploration: float = 1.1
+    exploration: float = 2.0
     exploration_growth: float = 0.45
     exploration_base: float = 500.0
     # An untried move is worth its parent's value, less this times the root of the tried moves'
@@ -30,10 +30,10 @@ class SearchSettings:
     first_play_urgency: bool = True
     first_play_reduction: float = 0.2
     unvisited_value: float = 0.0
-    rollout_share: float = 0.5  # lambda
+    rollout_share: float = 0.3  # lambda
     virtual_loss: float = 1.0
     policy_temperature: float = 1.0
-    score_weight: float = 0.25  # the most that a better score can add to a move's value
+    score_weight: float = 0.5  # the most that a better score can add to a move's value
     # With waiting leaves, a simulation ends when the network has evaluated and expanded its leaf.
     # Without, it ends with its rollout, and a leaf is expanded after `expansion_threshold` visits.
     leaves_wait: bool = True
@@ -89,6 +89,10 @@ PRESETS = {
         resign_value=-0.9,
     ),
 }
+
+# The default leans on its prior, rollouts and the score because the shipped network's values are
+# rough. Those of KataGo's and Leela Zero's networks are far better than any of the three.
+FOR_STRONG_NETWORKS = SearchSettings(exploration=1.1, rollout_share=0.0, score_weight=0.25)
 
 Parameters: TypeAlias = Any
 PARAMETERS = record_type(
