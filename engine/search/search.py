@@ -140,6 +140,7 @@ class Search:
             worker.size = game.size
             worker.scratch["ownership_sum"], worker.scratch["evaluations"] = 0, 0
         if node == NO_NODE:
+            self.workers[0].step(0)  # compiles, if need be, where that cannot be taken for a hang
             self.tree.counters["budget"] = 1
             self._supervise([in_background(self.workers[0].step, 1)], lambda: False)
         self.restrict(None)
