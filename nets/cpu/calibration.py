@@ -1,5 +1,6 @@
 """The ranges that quantising needs, and how closely one evaluator follows another."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -70,12 +71,15 @@ def measure_ranges(network: Network, tables: PolicyTables) -> dict[str, np.ndarr
     """Return the ranges of a `Calibration`, from positions that the engine generates."""
     fixed = network.architecture.board_size
     counts = {fixed: sum(CALIBRATION_POSITIONS.values())} if fixed else CALIBRATION_POSITIONS
-    ranges: dict[str, np.ndarray] = {}
+    found = defaultdict(list)
     for size, count in counts.items():
         model = OnnxModel(network, size, None, watch=True)
         for inputs in sample_inputs(network, tables, size, count, seed=0):
             for name, tensor in model(inputs).items():
-                low, high = tensor.min(axis=(0, 1, 2)), tensor.max(axis=(0, 1, 2))
-                old_low, old_high = ranges.get(name, (low, high))
-                ranges[name] = np.stack([np.minimum(low, old_low), np.maximum(high, old_high)])
-    return ranges
+                found[name].append(
+                    [reduce(tensor, (0, 1, 2)) for reduce in (np.min, np.max, np.mean)]
+                )
+    return {
+        name: np.stack([np.min(rows, 0)[0], np.max(rows, 0)[1], np.mean(rows, 0)[2]])
+        for name, rows in found.items()
+    }

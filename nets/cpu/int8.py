@@ -18,7 +18,7 @@ NARROWEST_CHANNEL = 0.25
 class Calibration:
     """What it takes to quantise a network."""
 
-    ranges: Mapping[str, np.ndarray]  # by tensor: float32 [2, channels], its lowest and highest
+    ranges: Mapping[str, np.ndarray]  # by tensor: float32 [3, channels]: lowest, highest, mean
     weight_limit: int
 
 

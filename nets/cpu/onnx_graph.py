@@ -139,7 +139,10 @@ class OnnxOperations:
         limit: int,
     ) -> Tensor:
         source, grid = self._bytes(tensor, ranges)
-        kernel, step = quantize_kernel(kernel * grid.step[:, None], limit)
+        exact = kernel * grid.step[:, None]
+        kernel, step = quantize_kernel(exact, limit)
+        # Rounding the weights shifts every point alike, which a sum over the board would magnify.
+        bias = bias + (ranges[2] / grid.step) @ (exact - kernel * step).sum(axis=(0, 1))
         # The bias is counted in the kernel's steps, which for a dead channel are too fine for it.
         is_dead = np.abs(bias) / step > 2**30
         kernel[..., is_dead], step[is_dead] = 0, np.abs(bias[is_dead]) / 2**16
