@@ -4,6 +4,7 @@ import numpy as np
 
 from ..features.encoding import Inputs
 from ..features.symmetry import SYMMETRIES, turned_moves
+from ..probability import softmax
 from .evaluator import Evaluation, Evaluator
 
 
@@ -33,9 +34,8 @@ class SymmetryEnsemble:
                 output = np.take_along_axis(output, turned[None, :, : output.shape[2]], axis=2)
             return output.mean(axis=1)
 
-        odds = np.exp(each.logits - each.logits.max(axis=1, keepdims=True))
         return Evaluation(
-            np.log(mean(odds / odds.sum(axis=1, keepdims=True)) + np.float32(1e-30)),
+            np.log(mean(softmax(each.logits)) + np.float32(1e-30)),
             mean(each.value),
             None if each.score is None else mean(each.score),
             None if each.ownership is None else mean(each.ownership),

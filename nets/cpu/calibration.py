@@ -11,6 +11,7 @@ from ...engine.board.position import Position
 from ...engine.features.encoding import Encoder, Encoding, Inputs
 from ...engine.features.symmetry import SYMMETRIES, turned_moves
 from ...engine.jit import stack_records
+from ...engine.probability import softmax
 from ...engine.rollout.weights import PolicyTables
 from ...engine.sampling import sample_games
 from ...engine.search.evaluator import Evaluator
@@ -40,8 +41,7 @@ def encode_singly(encoding: Encoding, positions: list[Position]) -> list[Inputs]
 def _outputs(evaluator: Evaluator, samples: list[Inputs]) -> tuple[np.ndarray, np.ndarray]:
     results = [evaluator.evaluate(inputs) for inputs in samples]
     logits = np.concatenate([result.logits for result in results])
-    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True), np.concatenate([r.value for r in results]) / 2
+    return softmax(logits), np.concatenate([r.value for r in results]) / 2
 
 
 def compare(

@@ -1,17 +1,23 @@
 """The interpreter that runs a `Program` from start to end, without the GIL."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...engine.jit import Records, kernel, record_type
-from .lanes import LANES, Vector, load, maximum, minimum, store
-from .winograd import convolve, multiply
+from .attention import attend
+from .lanes import LANES, Vector, add_lanes, fill, load, maximum, minimum, power_of_two, store
+from .products import multiply
+from .winograd import convolve
 
-STEM, CONVOLVE, MULTIPLY, AFFINE, ADD, MEAN, MAX, PLACE, SCALARS = range(9)
+STEM, CONVOLVE, MULTIPLY, AFFINE, ADD, MEAN, MAX, PLACE, SCALARS, GATE, NORMALIZE, ATTEND = range(
+    12
+)
 ACTIVATIONS = ("identity", "relu", "mish", "silu", "tanh")
 IDENTITY, RELU, MISH, SILU, TANH = range(len(ACTIVATIONS))
-LARGEST_EXPONENT = 20.0
+LARGEST_EXPONENT = 30.0  # of two
+BITS_PER_NAT = 1 / math.log(2)
 
 Instruction: TypeAlias = Any
 INSTRUCTION = record_type(
@@ -19,12 +25,15 @@ INSTRUCTION = record_type(
     # Offsets into the memory for a batch of one; all scale with the batch.
     source=np.int64,
     other=np.int64,
+    third=np.int64,
     target=np.int64,
     rows=np.int64,  # of the source, for each position
     inputs=np.int64,  # channels, in whole vectors
     outputs=np.int64,
     weights=np.int64,  # an offset
-    detail=np.int64,  # STEM: width; AFFINE: activation; ADD: the other's rows; PLACE: first channel
+    # STEM: the width. AFFINE: the activation. ADD: the other's rows. PLACE: the first channel.
+    # NORMALIZE: the rows that share one divisor. ATTEND: the heads.
+    detail=np.int64,
 )
 
 
@@ -33,12 +42,8 @@ def _activate(memory: np.ndarray, start: int, count: int, activation: int) -> No
     """Apply, in place, one of the activations that need an exponential."""
     for index in range(start, start + count, LANES):
         value: Vector = load(memory, index)
-        # LLVM would call exp once a lane, so this is a short series for exp(x / 32), squared often.
-        small = minimum(maximum(value, -LARGEST_EXPONENT), LARGEST_EXPONENT) * (1 / 32)
-        power = 1 / 24 + small * (1 / 120 + small * (1 / 720 + small * (1 / 5040)))
-        power = 1.0 + small * (1.0 + small * (1 / 2 + small * (1 / 6 + small * power)))
-        for _ in range(5):
-            power = power * power
+        exponent = minimum(maximum(value * BITS_PER_NAT, -LARGEST_EXPONENT), LARGEST_EXPONENT)
+        power = power_of_two(exponent)
         if activation == MISH:
             power = power * (power + 2.0)
             store(memory, index, value * power / (power + 2.0))
@@ -46,6 +51,20 @@ def _activate(memory: np.ndarray, start: int, count: int, activation: int) -> No
             store(memory, index, value * power / (power + 1.0))
         else:
             store(memory, index, 1.0 - 2.0 / (power * power + 1.0))
+
+
+@kernel
+def _normalize(memory: np.ndarray, weights: np.ndarray, step: Instruction, batch: int) -> None:
+    """Divide by the root mean square. The weights are epsilon and the count of true values."""
+    source, target, span = step.source * batch, step.target * batch, step.detail * step.inputs
+    epsilon, count = weights[step.weights], weights[step.weights + 1]
+    for start in range(0, batch * step.rows * step.inputs, span):
+        squares = fill(0.0)
+        for index in range(source + start, source + start + span, LANES):
+            squares = squares + load(memory, index) * load(memory, index)
+        scale = 1 / math.sqrt(add_lanes(squares) / count + epsilon)
+        for index in range(start, start + span, LANES):
+            store(memory, target + index, load(memory, source + index) * scale)
 
 
 @kernel
@@ -76,31 +95,32 @@ def _elementwise(memory: np.ndarray, weights: np.ndarray, step: Instruction, bat
     code, channels, rows, detail = step.code, step.inputs, step.rows, step.detail
     if code == AFFINE:
         floor = 0.0 if detail == RELU else -np.inf
-        for channel in range(0, channels, LANES):
-            scale = load(weights, step.weights + channel)
-            bias = load(weights, step.weights + channels + channel)
-            for index in range(channel, batch * rows * channels, channels):
-                store(
-                    memory,
-                    target + index,
-                    maximum(load(memory, source + index) * scale + bias, floor),
-                )
+        scales, biases = step.weights, step.weights + channels
+        for start in range(0, batch * rows * channels, channels):
+            for channel in range(0, channels, LANES):
+                value = load(memory, source + start + channel) * load(weights, scales + channel)
+                value = maximum(value + load(weights, biases + channel), floor)
+                store(memory, target + start + channel, value)
         if detail > RELU:
             _activate(memory, target, batch * rows * channels, detail)
         return
+    if code == GATE or (code == ADD and detail == rows):
+        for index in range(0, batch * rows * channels, LANES):
+            first, second = load(memory, source + index), load(memory, other + index)
+            store(memory, target + index, first * second if code == GATE else first + second)
+        return
     for item in range(batch):
-        start, pace = item * rows * channels, channels if detail > 1 else 0
+        start = item * rows * channels
         for channel in range(0, channels, LANES):
-            first = source + start + channel
-            total = load(memory, first)
+            top = source + start + channel
+            total = load(memory, top)
             if code == ADD:
-                second, to = other + item * detail * channels + channel, target + start + channel
-                for row in range(rows):
-                    total = load(memory, first + row * channels) + load(memory, second + row * pace)
-                    store(memory, to + row * channels, total)
+                bias, to = load(memory, other + item * channels + channel), target + start + channel
+                for index in range(0, rows * channels, channels):
+                    store(memory, to + index, load(memory, top + index) + bias)
                 continue
             for row in range(1, rows):
-                value = load(memory, first + row * channels)
+                value = load(memory, top + row * channels)
                 total = total + value if code == MEAN else maximum(total, value)
             to = target + item * step.outputs + detail + channel
             store(memory, to, total / rows if code == MEAN else total)
@@ -126,6 +146,14 @@ def execute(
             multiply(memory, source, target, batch * step.rows, weights, matrix, inputs, outputs)
         elif step.code == STEM:
             _stem(memory, target, planes, weights, step)
+        elif step.code == NORMALIZE:
+            _normalize(memory, weights, step, batch)
+        elif step.code == ATTEND:
+            for row in range(0, batch * step.rows, step.rows):
+                query, key = source + row * inputs, step.other * batch + row * inputs
+                value, result = step.third * batch + row * outputs, target + row * outputs
+                shape = step.rows, step.detail, inputs, outputs
+                attend(memory, query, key, value, result, scratch, weights[matrix:], shape)
         elif step.code == SCALARS:
             for item, index in np.ndindex(batch, outputs):
                 is_given = index < scalars.shape[1]

@@ -1,4 +1,4 @@
-"""The ONNX Runtime back end: int8 for every network, and float32 for transformers."""
+"""The ONNX Runtime back end: int8 for every network, and float32 where our kernels lack a layer."""
 
 from typing import Any
 

@@ -1,17 +1,20 @@
-"""A convolutional architecture as a program for `interpreter`, for one board size."""
+"""An architecture as a program for `interpreter`, for one board size."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..operations import Activation, Network
 from . import interpreter as codes
-from .lanes import LANES
-from .winograd import ROWS_AT_ONCE, pack_matrices, transform_kernel
+from .attention import attention_scratch, attention_table
+from .lanes import LANES, aligned_zeros, whole_vectors
+from .products import ROWS_AT_ONCE, pack_matrices
+from .winograd import transform_kernel
 
 NEGLIGIBLE_WEIGHT = 1e-20  # smaller ones make denormal numbers, which some CPUs are slow at
 PLANES = -1  # in place of a buffer
+OPERANDS = ("source", "other", "third", "target")
 
 
 class UnsupportedLayerError(Exception):
@@ -34,17 +37,8 @@ class Program(NamedTuple):
     weights: np.ndarray
     floats: int  # of memory for each position of a batch
     widest: int  # of the 3x3 convolutions
+    least_scratch: int  # floats, for attention
     heads: dict[str, Tensor]
-
-
-def aligned_zeros(count: int) -> np.ndarray:
-    """Return float32 zeros in which no vector straddles two cache lines."""
-    array = np.zeros(count + LANES, np.float32)
-    return array[-array.ctypes.data // array.itemsize % LANES :][:count]
-
-
-def _whole_vectors(channels: int) -> int:
-    return -(-channels // LANES) * LANES
 
 
 class _Recorder:
@@ -55,10 +49,10 @@ class _Recorder:
         self.steps: list[dict[str, int]] = []
         self.buffer_floats: list[int] = []
         self.weights: list[np.ndarray] = []
-        self._weight_count = 0
+        self.least_scratch = self._weight_count = 0
 
     def new_tensor(self, rows: int, channels: int) -> Tensor:
-        width = _whole_vectors(channels)
+        width = whole_vectors(channels)
         self.buffer_floats.append((rows + ROWS_AT_ONCE - 1) * width)
         return Tensor(len(self.buffer_floats) - 1, rows, width, np.arange(channels))
 
@@ -69,7 +63,12 @@ class _Recorder:
         self, code: int, source: Tensor, target: Tensor, weights: Any = (), **fields: int
     ) -> Tensor:
         shape = {"rows": source.rows, "inputs": source.width, "outputs": target.width}
-        buffers = {"source": source.buffer, "other": PLANES, "target": target.buffer}
+        buffers = {
+            "source": source.buffer,
+            "other": PLANES,
+            "third": PLANES,
+            "target": target.buffer,
+        }
         self.steps.append(
             {"code": code, "weights": self._weight_count, **shape, **buffers, **fields}
         )
@@ -120,13 +119,19 @@ class _Recorder:
     def activate(self, tensor: Tensor, activation: Activation) -> Tensor:
         return self._affine(tensor, self._like(tensor), 1, 0, activation)
 
-    def normalize(self, tensor: Tensor, epsilon: float, whole_board: bool) -> NoReturn:
-        raise UnsupportedLayerError("an RMS norm")
+    def normalize(self, tensor: Tensor, epsilon: float, whole_board: bool) -> Tensor:
+        rows = tensor.rows if whole_board else 1
+        numbers = np.resize([epsilon, rows * len(tensor.columns)], LANES)
+        return self.emit(codes.NORMALIZE, tensor, self._like(tensor), numbers, detail=rows)
 
     def attend(
-        self, query: Tensor, key: Tensor, value: Tensor, heads: int, angles: object
-    ) -> NoReturn:
-        raise UnsupportedLayerError("attention")
+        self, query: Tensor, key: Tensor, value: Tensor, heads: int, angles: np.ndarray | None
+    ) -> Tensor:
+        depths = len(query.columns) // heads, len(value.columns) // heads
+        self.least_scratch = max(self.least_scratch, attention_scratch(query.rows, *depths))
+        table = attention_table(query.rows, heads, *depths, angles)
+        operands = {"other": key.buffer, "third": value.buffer}
+        return self.emit(codes.ATTEND, query, self._like(value), table, detail=heads, **operands)
 
     def add(self, first: Tensor, second: Tensor) -> Tensor:
         return self.emit(
@@ -135,7 +140,7 @@ class _Recorder:
 
     def multiply(self, first: Tensor, second: Tensor | float) -> Tensor:
         if isinstance(second, Tensor):
-            raise UnsupportedLayerError("a gate")
+            return self.emit(codes.GATE, first, self._like(first), other=second.buffer)
         return self._affine(first, self._like(first), second, 0, "identity")
 
     def pool(self, tensor: Tensor, kind: Literal["mean", "max"]) -> Tensor:
@@ -158,7 +163,7 @@ class _Recorder:
 
 def _place_buffers(recorder: _Recorder, kept: set[int]) -> tuple[dict[int, int], int]:
     """Give each buffer an offset, reusing those that are done with so that they stay cached."""
-    operands = [{step[key] for key in ("source", "other", "target")} for step in recorder.steps]
+    operands = [{step[key] for key in OPERANDS} for step in recorder.steps]
     last_use = {buffer: index for index, used in enumerate(operands) for buffer in used}
     offsets, free, end = {PLANES: 0}, {}, 0
     for index, used in enumerate(operands):
@@ -184,10 +189,10 @@ def build_program(network: Network, size: int) -> Program:
     instructions = np.zeros(len(recorder.steps), codes.INSTRUCTION)
     for instruction, step in zip(instructions, recorder.steps, strict=True):
         for field, value in step.items():
-            instruction[field] = offsets[value] if field in ("source", "other", "target") else value
+            instruction[field] = offsets[value] if field in OPERANDS else value
     weights = aligned_zeros(sum(map(len, recorder.weights)))
     np.concatenate(recorder.weights, out=weights, casting="same_kind")
     convolutions = instructions[instructions["code"] == codes.CONVOLVE]
     widest = int(np.maximum(convolutions["inputs"], convolutions["outputs"]).max(initial=0))
     placed = {name: head._replace(buffer=offsets[head.buffer]) for name, head in heads.items()}
-    return Program(instructions, weights, floats, widest, placed)
+    return Program(instructions, weights, floats, widest, recorder.least_scratch, placed)

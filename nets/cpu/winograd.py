@@ -1,4 +1,4 @@
-"""Matrix products, and 3x3 convolutions by Winograd's F(4x4, 3x3) (Lavin and Gray, 2016).
+"""3x3 convolutions by Winograd's F(4x4, 3x3) (Lavin and Gray, 2016).
 
 A 4x4 tile of outputs takes 36 products for each pair of channels, where the plain way takes 144.
 Tensors are offsets into one float32 `memory`, [rows, channels], with channels in whole vectors.
@@ -7,62 +7,26 @@ Tensors are offsets into one float32 `memory`, [rows, channels], with channels i
 import numpy as np
 
 from ...engine.jit import kernel
-from .lanes import LANES, load, spread, store
+from .lanes import LANES, load, store
+from .products import ROWS_AT_ONCE, multiply, multiply_transposed, pack_matrices
 
 TILE, WINDOW = 4, 6
 PRODUCTS = WINDOW * WINDOW
-ROWS_AT_ONCE = 5  # the 25 tiles of 19x19 divide by it, and its sums fit AVX2's registers
 
 _KERNEL_TRANSFORM = (
     np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 )
-
-
-def pack_matrices(matrices: np.ndarray) -> np.ndarray:
-    """Reorder [..., inputs, outputs] so that `multiply` reads it from start to end."""
-    return matrices.reshape(*matrices.shape[:-1], -1, LANES).swapaxes(-3, -2)
+_BOTH_WAYS = np.kron(_KERNEL_TRANSFORM, _KERNEL_TRANSFORM).astype(np.float32)
 
 
 def transform_kernel(weights: np.ndarray) -> np.ndarray:
     """Turn a kernel [3, 3, inputs, outputs] into the 36 matrices that `convolve` reads."""
-    both_ways = np.kron(_KERNEL_TRANSFORM, _KERNEL_TRANSFORM).astype(np.float32)
-    return pack_matrices((both_ways @ weights.reshape(9, -1)).reshape(-1, *weights.shape[2:]))
+    return pack_matrices((_BOTH_WAYS @ weights.reshape(9, -1)).reshape(-1, *weights.shape[2:]))
 
 
-@kernel
-def multiply(
-    memory: np.ndarray,
-    source: int,
-    target: int,
-    rows: int,
-    weights: np.ndarray,
-    matrix: int,
-    inputs: int,
-    outputs: int,
-) -> None:
-    """Multiply by a packed matrix. Both tensors need room for rows up to a multiple of five."""
-    for column in range(0, outputs, LANES):
-        panel = matrix + column * inputs
-        for row in range(0, rows, ROWS_AT_ONCE):
-            left, factor = source + row * inputs, load(weights, panel)
-            sum0 = spread(memory, left) * factor
-            sum1 = spread(memory, left + inputs) * factor
-            sum2 = spread(memory, left + 2 * inputs) * factor
-            sum3 = spread(memory, left + 3 * inputs) * factor
-            sum4 = spread(memory, left + 4 * inputs) * factor
-            for index in range(1, inputs):
-                factor = load(weights, panel + index * LANES)
-                sum0 = sum0 + spread(memory, left + index) * factor
-                sum1 = sum1 + spread(memory, left + inputs + index) * factor
-                sum2 = sum2 + spread(memory, left + 2 * inputs + index) * factor
-                sum3 = sum3 + spread(memory, left + 3 * inputs + index) * factor
-                sum4 = sum4 + spread(memory, left + 4 * inputs + index) * factor
-            result = target + row * outputs + column
-            store(memory, result, sum0)
-            store(memory, result + outputs, sum1)
-            store(memory, result + 2 * outputs, sum2)
-            store(memory, result + 3 * outputs, sum3)
-            store(memory, result + 4 * outputs, sum4)
+def restore_gradient(sums: np.ndarray) -> np.ndarray:
+    """Turn the sums of `correlate`, [36, inputs, outputs], into the gradient of a kernel."""
+    return (_BOTH_WAYS.T @ sums.reshape(PRODUCTS, -1)).reshape(3, 3, *sums.shape[1:])
 
 
 @kernel
@@ -101,6 +65,42 @@ def _to_outputs(
         store(memory, to + 3 * gap, near_gap + 8.0 * far_gap + load(memory, at + 5 * step))
 
 
+@kernel
+def _from_outputs(
+    memory: np.ndarray, source: int, step: int, target: int, gap: int, count: int
+) -> None:
+    """The transpose of `_to_outputs`: from four lines `step` apart to six lines `gap` apart."""
+    for index in range(0, count, LANES):
+        at, to = source + index, target + index
+        y0, y1 = load(memory, at), load(memory, at + step)
+        y2, y3 = load(memory, at + 2 * step), load(memory, at + 3 * step)
+        store(memory, to, y0)
+        store(memory, to + 5 * gap, y3)
+        even, odd = y0 + y2, y1 + y3
+        store(memory, to + gap, even + odd)
+        store(memory, to + 2 * gap, even - odd)
+        even, odd = y0 + 4.0 * y2, 2.0 * y1 + 8.0 * y3
+        store(memory, to + 3 * gap, even + odd)
+        store(memory, to + 4 * gap, even - odd)
+
+
+@kernel
+def _lay_out(
+    size: int, batch: int, scratch: int, inputs: int, outputs: int
+) -> tuple[int, int, int, int, int, int]:
+    """Return the tiles across, a strip's width, the tiles with padding, and three offsets.
+
+    One row of tiles at a time passes through two strips of six lines each, the first at `scratch`.
+    The offsets are of the second strip, and of the tiles before and after their products.
+    """
+    across = (size + TILE - 1) // TILE
+    width = TILE * across + 2
+    tiles = (batch * across * across + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE * ROWS_AT_ONCE
+    strip = WINDOW * width * max(inputs, outputs)
+    before = scratch + 2 * strip
+    return across, width, tiles, scratch + strip, before, before + PRODUCTS * tiles * inputs
+
+
 def scratch_floats(size: int, batch: int, channels: int) -> int:
     """Return the room that `convolve` needs for layers of up to so many channels."""
     across = -(-size // TILE)
@@ -122,14 +122,8 @@ def convolve(
     outputs: int,
 ) -> None:
     """Convolve [batch * size * size, inputs] with a kernel from `transform_kernel`."""
-    across = (size + TILE - 1) // TILE
-    width, channels = TILE * across + 2, max(inputs, outputs)
-    tiles = (batch * across * across + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE * ROWS_AT_ONCE
-    # One row of tiles at a time passes through two strips, of six lines each.
-    strip, half_done = scratch, scratch + WINDOW * width * channels
-    before = half_done + WINDOW * width * channels
-    after = before + PRODUCTS * tiles * inputs
-
+    across, width, tiles, half_done, before, after = _lay_out(size, batch, scratch, inputs, outputs)
+    strip = scratch
     line, plane = width * inputs, tiles * inputs
     for tile_row in range(batch * across):
         for offset in range(WINDOW):
@@ -168,3 +162,42 @@ def convolve(
             to = target + (tile_row // across * size + first + offset) * size * outputs
             for index in range(0, size * outputs, LANES):
                 store(memory, to + index, load(memory, strip + offset * line + index))
+
+
+@kernel
+def correlate(
+    memory: np.ndarray,
+    source: int,
+    sums: int,
+    scratch: int,
+    batch: int,
+    size: int,
+    inputs: int,
+    outputs: int,
+) -> None:
+    """Add to `sums` the gradient of the 36 matrices of the `convolve` that has just run.
+
+    `source` is the gradient of that call's target, and the scratch still holds its inputs' tiles.
+    """
+    across, width, tiles, half_done, before, after = _lay_out(size, batch, scratch, inputs, outputs)
+    line, plane = width * outputs, tiles * outputs
+    for tile_row in range(batch * across):
+        for offset in range(TILE):
+            row, to = tile_row % across * TILE + offset, scratch + offset * line
+            filled = size * outputs if row < size else 0
+            start = source + (tile_row // across * size + row) * size * outputs
+            for index in range(0, filled, LANES):
+                store(memory, to + index, load(memory, start + index))
+            for index in range(filled, line, LANES):
+                store(memory, to + index, 0.0)
+        _from_outputs(memory, scratch, line, half_done, line, TILE * across * outputs)
+        for offset in range(WINDOW):
+            for column in range(across):
+                at = half_done + offset * line + column * TILE * outputs
+                to = after + offset * WINDOW * plane + (tile_row * across + column) * outputs
+                _from_outputs(memory, at, outputs, to, plane, outputs)
+    depth = batch * across * across
+    for product in range(PRODUCTS):
+        left, right = before + product * tiles * inputs, after + product * plane
+        total = sums + product * inputs * outputs
+        multiply_transposed(memory, left, inputs, right, total, depth, inputs, outputs)

@@ -1,4 +1,4 @@
-"""The float32 back end of Kosumi's own kernels, for convolutional networks."""
+"""The float32 back end of Kosumi's own kernels."""
 
 import threading
 from functools import partial
@@ -9,7 +9,8 @@ from ...engine.features.encoding import Inputs
 from ..operations import Network
 from .evaluator import CpuEvaluator
 from .interpreter import execute
-from .program import aligned_zeros, build_program
+from .lanes import aligned_zeros
+from .program import build_program
 from .winograd import scratch_floats
 
 
@@ -21,7 +22,7 @@ class _Model:
     def __call__(self, inputs: Inputs) -> dict[str, np.ndarray]:
         program, size, batch = self._program, self._size, len(inputs.planes)
         scratch = program.floats * batch
-        needed = scratch + scratch_floats(size, batch, program.widest)
+        needed = scratch + max(scratch_floats(size, batch, program.widest), program.least_scratch)
         if len(getattr(self._own, "memory", ())) < needed:
             self._own.memory = aligned_zeros(needed)
         memory = self._own.memory
@@ -36,5 +37,5 @@ class _Model:
 
 
 def winograd_evaluator(network: Network) -> CpuEvaluator:
-    """Return the evaluator. Its `prepare` raises UnsupportedLayerError for a transformer."""
-    return CpuEvaluator(network, partial(_Model, network), "float32, by Winograd's method")
+    """Return the evaluator. Its `prepare` raises UnsupportedLayerError for a wide convolution."""
+    return CpuEvaluator(network, partial(_Model, network), "float32, by Kosumi's kernels")
