@@ -12,6 +12,9 @@ from .atomics import load
 from .settings import Parameters
 from .tree import NO_NODE, ROOT, Tree
 
+USUAL_SPREAD, USUAL_SPREAD_VISITS = 0.4, 2  # a deviation of values, and the evidence it counts as
+LEAST_SPREAD = 0.06  # where the winner is certain, the score still varies
+
 
 @kernel
 def visits_of(node: Any) -> int:
@@ -61,16 +64,24 @@ def score_bonus(child: Any, parent_score: float, parameters: Parameters) -> floa
 
 
 @kernel
+def _spread_factor(node: Any, parameters: Parameters) -> float:
+    """Return what the spread of a node's values multiplies the exploration rate by."""
+    count = max(node.value_visits, 1)
+    squares = max(node.value_square_sum - node.value_sum**2 / count, 0.0)
+    variance = (squares + USUAL_SPREAD_VISITS * USUAL_SPREAD**2) / (count - 1 + USUAL_SPREAD_VISITS)
+    return 1 + parameters.spread_share * (math.sqrt(variance + LEAST_SPREAD**2) / USUAL_SPREAD - 1)
+
+
+@kernel
 def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
     """Return the edge of an expanded node that maximises Q + U."""
     parent = tree.nodes[node]
     others = max(parent.in_flight - 1, 0) * parameters.virtual_loss
     total = visits_of(parent) + others
     growth = math.log(1 + (1 + total) / parameters.exploration_base)
+    rate = parameters.exploration + parameters.exploration_growth * growth
     # Without the floor, U is zero on the first visit and the prior would be ignored.
-    scale = (parameters.exploration + parameters.exploration_growth * growth) * math.sqrt(
-        max(total - 1, 1)
-    )
+    scale = rate * _spread_factor(parent, parameters) * math.sqrt(max(total - 1, 1))
     parent_score = -mean_score(parent, parameters)
     best, best_worth = -1, -math.inf
     untried, untried_prior, tried_prior = -1, -1e-30, 0.0

@@ -11,6 +11,7 @@ from ..jit import record_type
 _LIMITS = {
     "exploration_base": (1.0, 1e9),
     "unvisited_value": (-1.0, 1.0),
+    "spread_share": (0.0, 1.0),
     "rollout_share": (0.0, 1.0),
     "policy_temperature": (0.01, 100.0),
     "resign_value": (-1.0, 1.0),
@@ -25,6 +26,9 @@ class SearchSettings:
     exploration: float = 2.0
     exploration_growth: float = 0.45
     exploration_base: float = 500.0
+    # From 0 to 1: how far the rate follows the spread of a node's values, so that a calm position is
+    # searched deeply and a sharp one widely (Wu, "KataGo Methods").
+    spread_share: float = 0.0
     # An untried move is worth its parent's value, less this times the root of the tried moves'
     # prior; or `unvisited_value` where `first_play_urgency` is off.
     first_play_urgency: bool = True
@@ -92,7 +96,9 @@ PRESETS = {
 
 # The default leans on its prior, rollouts and the score because the shipped network's values are
 # rough. Those of KataGo's and Leela Zero's networks are far better than any of the three.
-FOR_STRONG_NETWORKS = SearchSettings(exploration=1.1, rollout_share=0.0, score_weight=0.25)
+FOR_STRONG_NETWORKS = SearchSettings(
+    exploration=1.0, spread_share=0.85, rollout_share=0.0, score_weight=0.25
+)
 
 Parameters: TypeAlias = Any
 PARAMETERS = record_type(

@@ -11,6 +11,7 @@ from ...engine.search.evaluator import Evaluation
 from ..operations import Network
 
 SIZES_KEPT = 2  # each holds a copy of the weights
+SMALL_NETWORK = 300_000  # weights
 
 Model: TypeAlias = Callable[[Inputs], dict[str, np.ndarray]]
 
@@ -19,12 +20,14 @@ class CpuEvaluator:
     """An `Evaluator` that every search thread runs on its own core."""
 
     queue_depth = 0
-    batch_size = 2
 
     def __init__(self, network: Network, build: Callable[[int], Model], method: str) -> None:
         """`build` makes the model for a board size, and `method` says what kind it is."""
         self.network, self.encoding, self._build = network, network.architecture.encoding, build
         self.description = f"{network.name} on the CPU in {method}"
+        # Batching spares a small network some overhead; a large one only loses by the virtual loss.
+        weight_count = sum(array.size for array in network.weights.values())
+        self.batch_size = 2 if weight_count < SMALL_NETWORK else 1
         self._models: dict[int, Model] = {}
         self._building = threading.Lock()
 
