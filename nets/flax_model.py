@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from flax import linen
 
-from .operations import Activation, Architecture
+from .operations import Activation, Architecture, initial_deviation
 
 _ACTIVATIONS = {
     "identity": lambda tensor: tensor,
@@ -35,7 +35,7 @@ class FlaxOperations:
         gain: float = 1.0,
     ) -> jax.Array:
         shape = (width, width, tensor.shape[-1], channels)
-        initial = jax.nn.initializers.normal(gain * (2 / np.prod(shape[:-1])) ** 0.5)
+        initial = jax.nn.initializers.normal(initial_deviation(shape, gain))
         kernel = self.module.param(f"{name}.kernel", initial, shape)
         bias = self.module.param(f"{name}.bias", jax.nn.initializers.zeros, (channels,))
         if tensor.shape[1] > 1:
@@ -109,11 +109,3 @@ class FlaxModel(linen.Module):
     def __call__(self, planes: jax.Array, scalars: jax.Array) -> dict[str, jax.Array]:
         ops = FlaxOperations(self, planes.shape[1], self.precision)
         return self.architecture.forward(ops, planes.astype(jnp.float32), scalars[:, None, None, :])
-
-
-def random_weights(architecture: Architecture, seed: int) -> dict[str, np.ndarray]:
-    """Return newly initialised weights."""
-    size, encoding = architecture.board_size or 9, architecture.encoding
-    planes, scalars = jnp.zeros((1, size, size, encoding.planes)), jnp.zeros((1, encoding.scalars))
-    variables = jax.jit(FlaxModel(architecture).init)(jax.random.key(seed), planes, scalars)
-    return {name: np.asarray(array) for name, array in variables["params"].items()}

@@ -5,6 +5,7 @@ and `onnx_graph` records them for the CPU path. Every tensor is [batch, rows, co
 one that describes the whole board has one row and one column.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeAlias
@@ -119,6 +120,11 @@ class Network:
         only = self.architecture.board_size
         if only not in (None, size):
             raise KosumiError(f"{self.name} plays {only}x{only} only, not {size}x{size}")
+
+
+def initial_deviation(shape: Sequence[int], gain: float) -> float:
+    """Return the spread of a new kernel's random weights (He et al., 2015)."""
+    return gain * (2 / math.prod(shape[:-1])) ** 0.5
 
 
 def join_policy(points: Any, passing: Any) -> Any:

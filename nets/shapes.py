@@ -1,27 +1,22 @@
-"""Checks that weights fit an architecture, by running it on channel counts alone."""
+"""The arrays that an architecture needs, found by running it on channel counts alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..engine.errors import KosumiError
-from .operations import Activation, Architecture
+from .operations import Activation, Architecture, initial_deviation
+
+# Takes an array's name and shape, and the mean and deviation of its values before training.
+Visit = Callable[[str, tuple[int, ...], float, float], None]
 
 
 class _ShapeOperations:
     """`Operations` in which a tensor is its number of channels."""
 
-    def __init__(self, weights: Mapping[str, np.ndarray], size: int) -> None:
-        self.weights, self.size = weights, size
-
-    def _expect(self, name: str, *shape: int) -> None:
-        if name not in self.weights:
-            raise KosumiError(f"{name} is missing")
-        if self.weights[name].shape != shape:
-            raise KosumiError(f"{name} has the shape {self.weights[name].shape}, not {shape}")
-        if not np.isfinite(self.weights[name]).all():
-            raise KosumiError(f"{name} holds a value that is not a finite number")
+    def __init__(self, size: int, visit: Visit) -> None:
+        self.size, self._visit = size, visit
 
     def linear(
         self,
@@ -32,13 +27,14 @@ class _ShapeOperations:
         activation: Activation = "identity",
         gain: float = 1.0,
     ) -> int:
-        self._expect(f"{name}.kernel", width, width, tensor, channels)
-        self._expect(f"{name}.bias", channels)
+        shape = width, width, tensor, channels
+        self._visit(f"{name}.kernel", shape, 0.0, initial_deviation(shape, gain))
+        self._visit(f"{name}.bias", (channels,), 0.0, 0.0)
         return channels
 
     def affine(self, name: str, tensor: int, activation: Activation) -> int:
-        self._expect(f"{name}.scale", tensor)
-        self._expect(f"{name}.bias", tensor)
+        self._visit(f"{name}.scale", (tensor,), 1.0, 0.0)
+        self._visit(f"{name}.bias", (tensor,), 0.0, 0.0)
         return tensor
 
     def activate(self, tensor: int, activation: Activation) -> int:
@@ -68,12 +64,36 @@ class _ShapeOperations:
         return tensor * self.size**2
 
 
+def _visit_arrays(architecture: Architecture, visit: Visit) -> None:
+    ops, encoding = _ShapeOperations(architecture.board_size or 2, visit), architecture.encoding
+    architecture.forward(ops, encoding.planes, encoding.scalars)
+
+
+def random_weights(architecture: Architecture, seed: int) -> dict[str, np.ndarray]:
+    """Return newly initialised weights. Flax's `init` would spend half a minute compiling."""
+    generator, weights = np.random.default_rng(seed), {}
+
+    def draw(name: str, shape: tuple[int, ...], mean: float, deviation: float) -> None:
+        weights[name] = generator.normal(mean, deviation, shape).astype(np.float32)
+
+    _visit_arrays(architecture, draw)
+    return weights
+
+
 def check_weights(
     architecture: Architecture, weights: Mapping[str, np.ndarray], path: Path
 ) -> None:
     """Raise KosumiError unless every layer has finite weights of the right shape."""
-    ops, encoding = _ShapeOperations(weights, architecture.board_size or 2), architecture.encoding
+
+    def check(name: str, shape: tuple[int, ...], *_: float) -> None:
+        if name not in weights:
+            raise KosumiError(f"{name} is missing")
+        if weights[name].shape != shape:
+            raise KosumiError(f"{name} has the shape {weights[name].shape}, not {shape}")
+        if not np.isfinite(weights[name]).all():
+            raise KosumiError(f"{name} holds a value that is not a finite number")
+
     try:
-        architecture.forward(ops, encoding.planes, encoding.scalars)
+        _visit_arrays(architecture, check)
     except KosumiError as error:
         raise KosumiError(f"{path} is damaged: {error}") from None

@@ -43,4 +43,11 @@ def fit_grid(extremes: np.ndarray, per_channel: bool = True) -> Grid:
 def quantize_kernel(kernel: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray]:
     """Return a kernel [width, width, in, out] as int8, and the step of each output channel."""
     step = np.maximum(np.abs(kernel).max(axis=(0, 1, 2)), 1e-12) / limit
-    return np.rint(kernel / step).astype(np.int8), step
+    taps = (kernel / step).reshape(-1, *kernel.shape[2:])
+    rounded = np.rint(taps)
+    # Neighbouring points hold similar values, so errors that sum to nothing over a kernel's taps
+    # mostly cancel (Guo et al., "SQuant", 2022). The taps nearest to halfway go the other way.
+    excess = np.rint((rounded - taps).sum(axis=0))
+    ranks = np.argsort(np.argsort((taps - rounded) * np.sign(excess), axis=0), axis=0)
+    rounded -= np.sign(excess) * (ranks < abs(excess))
+    return rounded.clip(-limit, limit).astype(np.int8).reshape(kernel.shape), step

@@ -18,8 +18,9 @@ from ...engine.board.position import Position, play_sequence
 from ...engine.errors import KosumiError
 from ...engine.files import cache_folder, load_arrays, save_arrays
 from ...engine.game import Game, Move, Setup, compile_board, signed_points, starting_position
-from ...engine.records import MAX_FILE_BYTES, Record, parse_record
+from ...engine.records import Record, parse_record
 from ...engine.rules import JAPANESE, Rules
+from ...engine.sgf_tree import MAX_FILE_BYTES
 
 FORMAT, VERSION = "kosumi-games", 1
 WARNINGS_SHOWN = 5
@@ -110,10 +111,20 @@ def _files_under(source: Path) -> list[Path]:
     return sorted(p for p in source.rglob("*") if p.is_file() and p.name.lower().endswith(endings))
 
 
+def _fingerprint(path: Path) -> tuple[str, str]:
+    """Identify a file by its content: a copy has a new date, and parsing it again takes minutes."""
+    try:
+        with path.open("rb") as file:
+            return path.name, hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise KosumiError(f"cannot read {path}: {error.strerror}") from error
+
+
 def _load_source(source: Path) -> Iterator[PackedGame]:
     files = _files_under(source)
-    stamps = [(str(p.resolve()), p.stat().st_size, p.stat().st_mtime_ns) for p in files]
-    digest = hashlib.sha256(repr((VERSION, stamps)).encode()).hexdigest()[:24]
+    digest = hashlib.sha256(repr((VERSION, list(map(_fingerprint, files)))).encode()).hexdigest()[
+        :24
+    ]
     cached = cache_folder() / "games" / f"{digest}.safetensors"
     if not cached.exists():
         log.info("reading %s", source)

@@ -1,113 +1,89 @@
-"""The loss, the optimiser, and one training step spread over every device."""
+"""The optimiser, its state, and one training step."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ..flax_model import FlaxModel
-from ..kosumi_network import KosumiNetwork
-from ..operations import join_policy
+from .gradients import Gradients
 from .samples import Batch
 
 MAX_GRADIENT_NORM = 5.0
 WEIGHT_DECAY = 0.05
 MUON_UPDATE_SIZE = 0.2  # root mean square; Adam's is about this, so one rate serves both
+SMALLEST_MATRIX = 16
 
-Weights = dict[str, jax.Array]
 
-
-def _optimizer() -> optax.GradientTransformation:
-    """Muon for the trunk's kernels and Adam for the rest, at a rate of 1."""
+def make_optimizer(name: str) -> optax.GradientTransformation:
+    """Return `adam`, or `muon` for the larger kernels and Adam for the rest, at a rate of 1."""
     as_matrix = optax.contrib.MuonDimensionNumbers(reduction_axis=(0, 1, 2), output_axis=3)
 
     def matrices(weights: Any) -> Any:
         return {
-            name: as_matrix if np.ndim(array) == 4 and min(array.shape[2:]) >= 16 else None
-            for name, array in weights.items()
+            key: as_matrix
+            if np.ndim(array) == 4 and min(array.shape[2:]) >= SMALLEST_MATRIX
+            else None
+            for key, array in weights.items()
         }
 
-    muon = optax.contrib.muon(
-        1.0,
-        weight_decay=WEIGHT_DECAY,
-        muon_weight_dimension_numbers=matrices,
-        consistent_rms=MUON_UPDATE_SIZE,
-    )
-    return optax.chain(optax.clip_by_global_norm(MAX_GRADIENT_NORM), muon)
-
-
-def losses(architecture: KosumiNetwork, weights: Weights, batch: Batch) -> dict[str, jax.Array]:
-    """Return the mean of each head's loss, and the top-1 accuracy."""
-    heads: Any = FlaxModel(architecture).apply({"params": weights}, batch.planes, batch.scalars)
-    logits, winning, score, owners = architecture.combine(heads, batch.scalars)
-    reply_logits = join_policy(heads["policy"][..., 1:], heads["pass"][..., 1:])
-    size = batch.planes.shape[1]
-    each = {
-        "policy": optax.softmax_cross_entropy(logits, batch.policy),
-        "reply": optax.softmax_cross_entropy(reply_logits, batch.reply),
-        "value": optax.sigmoid_binary_cross_entropy(winning, batch.winning),
-        "score": optax.huber_loss(score / size, batch.score / size),
-        "ownership": optax.sigmoid_binary_cross_entropy(2 * owners, (1 + batch.ownership) / 2),
-        "top1": logits.argmax(axis=1) == batch.policy.argmax(axis=1),
-    }
-    return {name: jnp.mean(values) for name, values in each.items()}
+    if name == "adam":
+        inner = optax.adamw(1.0, weight_decay=WEIGHT_DECAY)
+    else:
+        inner = optax.contrib.muon(
+            1.0,
+            weight_decay=WEIGHT_DECAY,
+            muon_weight_dimension_numbers=matrices,
+            consistent_rms=MUON_UPDATE_SIZE,
+        )
+    return optax.chain(optax.clip_by_global_norm(MAX_GRADIENT_NORM), inner)
 
 
 class Learner:
-    """Holds the weights and the optimiser's state, a copy on each device."""
+    """Holds the weights, their moving average and the optimiser's state."""
 
     def __init__(
         self,
-        architecture: KosumiNetwork,
         weights: Mapping[str, np.ndarray],
-        loss_weights: Mapping[str, float],
+        gradients: Gradients,
+        optimizer: optax.GradientTransformation,
     ) -> None:
-        optimizer = _optimizer()
-        mesh = Mesh(np.array(jax.local_devices()), ("batch",))
-        whole, split = PartitionSpec(), PartitionSpec("batch")
+        def update(state: Any, gradient: Any, rate: jax.Array, newest_share: jax.Array) -> Any:
+            weights, moments, average = state
+            changes, moments = optimizer.update(gradient, moments, weights)
+            weights = jax.tree.map(lambda old, change: old + rate * change, weights, changes)
+            return weights, moments, optax.incremental_update(weights, average, newest_share)
 
-        def total_loss(weights: Weights, batch: Batch) -> tuple[jax.Array, dict]:
-            parts = losses(architecture, weights, batch)
-            return jnp.sum(jnp.array([w * parts[n] for n, w in loss_weights.items()])), parts
+        self._update, self._gradients = jax.jit(update, donate_argnums=0), gradients
+        self._place((dict(weights), jax.jit(optimizer.init)(dict(weights)), dict(weights)))
+        self.devices = gradients.devices
 
-        def step(state: Any, batch: Batch, rate: jax.Array) -> tuple[Any, dict]:
-            weights, moments = state
-            local = jax.grad(total_loss, has_aux=True)(weights, batch)
-            gradients, metrics = jax.lax.pmean(local, "batch")
-            updates, moments = optimizer.update(gradients, moments, weights)
-            weights = jax.tree.map(lambda old, change: old + rate * change, weights, updates)
-            return (weights, moments), metrics
+    def _place(self, state: Any) -> None:
+        # Each array is donated to the next step, so no two may share their memory.
+        self._state = jax.device_put(jax.tree.map(np.array, state), self._gradients.placement)
 
-        spread = jax.shard_map(
-            step, mesh=mesh, in_specs=(whole, split, whole), out_specs=whole, check_vma=False
-        )
-        self._step = jax.jit(spread, donate_argnums=0)
-        self._copied, self._split = NamedSharding(mesh, whole), NamedSharding(mesh, split)
-        initial = (dict(weights), jax.jit(optimizer.init)(dict(weights)))
-        self._state = jax.device_put(initial, self._copied)
-        self.devices = mesh.size
-
-    def step(self, batch: Batch, rate: float) -> dict[str, float]:
-        """Learn from a batch whose size is a multiple of `devices`; return its losses."""
-        shares = jax.device_put(batch, self._split)
-        self._state, metrics = self._step(self._state, shares, np.float32(rate))
-        return {name: float(value) for name, value in jax.device_get(metrics).items()}
+    def step(self, batch: Batch, rate: float, newest_share: float = 1.0) -> dict[str, float]:
+        """Learn from a batch, and move the average so far towards the result; return the losses."""
+        gradient, losses = self._gradients(self._state[0], batch)
+        numbers = np.float32(rate), np.float32(newest_share)
+        self._state = self._update(self._state, gradient, *numbers)
+        return {name: float(value) for name, value in jax.device_get(losses).items()}
 
     @property
     def weights(self) -> dict[str, np.ndarray]:
-        """The current weights."""
-        return {name: np.array(array) for name, array in self._state[0].items()}
+        """The averaged weights."""
+        return {name: np.array(array) for name, array in self._state[2].items()}
 
     def export_state(self) -> dict[str, np.ndarray]:
-        """Return the weights and the optimiser's state, by name."""
+        """Return all the arrays, by name."""
         leaves = jax.tree.leaves_with_path(self._state)
         return {jax.tree_util.keystr(path): np.array(leaf) for path, leaf in leaves}
 
     def import_state(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Invert `export_state`."""
-        state = jax.tree.map_with_path(lambda p, _: arrays[jax.tree_util.keystr(p)], self._state)
-        self._state = jax.device_put(state, self._copied)
+        """Invert `export_state`. A checkpoint of version 1 has no average; it starts anew."""
+        averages = {f"[2]{key[3:]}": array for key, array in arrays.items() if key[:3] == "[0]"}
+        known = averages | dict(arrays)
+        self._place(
+            jax.tree.map_with_path(lambda p, _: known[jax.tree_util.keystr(p)], self._state)
+        )

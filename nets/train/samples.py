@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     planes: np.ndarray
     scalars: np.ndarray
     policy: np.ndarray  # [batch, moves], summing to 1
-    reply: np.ndarray  # [batch, moves]: the next move, or zeros if there is none
+    reply: np.ndarray  # [batch, moves]: a second target, such as the next move; may be zeros
     winning: np.ndarray  # [batch], from 0 to 1
     score: np.ndarray  # [batch]
     ownership: np.ndarray  # [batch, points], from -1 to 1
@@ -32,9 +32,15 @@ class Samples(Protocol):
         """How much each head's labels are to be trusted."""
         ...
 
-    def draw(self, generator: np.random.Generator, count: int, fraction: float) -> Batch:
-        """Return `count` samples or a multiple of it, once `fraction` of the run is over."""
+    def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
+        """Return `count` samples or a multiple, after `seen` others and `fraction` of the time."""
         ...
+
+
+def batch_count(count: int, size: int, largest_size: int) -> int:
+    """Return `count`, or more for a board with far fewer points than the largest."""
+    is_small = size * size * SMALL_BOARD_BATCH_FACTOR < largest_size**2
+    return count * SMALL_BOARD_BATCH_FACTOR if is_small else count
 
 
 class GamePicker:
@@ -52,7 +58,5 @@ class GamePicker:
     def pick(self, generator: np.random.Generator, count: int) -> list[PackedGame]:
         """Return `count` games of one size, or more on a board with few points."""
         size = int(generator.choice(list(self._games), p=self._shares))
-        if size * size * SMALL_BOARD_BATCH_FACTOR < max(self._games) ** 2:
-            count *= SMALL_BOARD_BATCH_FACTOR
-        games = self._games[size]
+        games, count = self._games[size], batch_count(count, size, max(self._games))
         return [games[index] for index in generator.integers(len(games), size=count)]

@@ -39,7 +39,7 @@ class HumanSamples:
     ) -> None:
         self._picker, self._encoder, self._tables = GamePicker(games), Encoder(encoding), tables
 
-    def draw(self, generator: np.random.Generator, count: int, fraction: float) -> Batch:
+    def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
         """Return a batch."""
         games, smoothing = self._picker.pick(generator, count), SMOOTHING * (1 - fraction)
         count, size = len(games), games[0].setup.size

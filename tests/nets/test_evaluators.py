@@ -63,7 +63,7 @@ def test_jax_and_the_cpu_path_agree(any_network, tables, jax_devices):
 @pytest.mark.parametrize("size", [2, 3, 4, 5, 8, 13, 19, 25])
 def test_winograd_tiles_fit_every_size_and_batch(network, tables, size):
     fast, inputs = choice.float_evaluator(network), sample_inputs(network, tables, size, 7)
-    assert "Winograd" in fast.description
+    assert "kernels" in fast.description
     for count in (7, 1, 3):
         part = Inputs(inputs.planes[-count:], inputs.scalars[-count:])
         assert_alike(fast.evaluate(part), onnx_evaluator(network).evaluate(part), 2e-4)

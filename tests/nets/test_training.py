@@ -2,25 +2,37 @@ import json
 import logging
 import tarfile
 import zipfile
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
+import jax
 import numpy as np
 import pytest
 
 from kosumi.engine.errors import KosumiError
 from kosumi.engine.features.encoding import KOSUMI, Inputs
-from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, STONES, TERRITORY
+from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, PASSED, STONES, TERRITORY
+from kosumi.engine.files import load_arrays, save_arrays
 from kosumi.engine.rollout.weights import load_policy
 from kosumi.engine.sampling import sample_games
 from kosumi.engine.sgf_writer import game_to_sgf
+from kosumi.nets.cpu.choice import float_evaluator
 from kosumi.nets.kosumi_network import KosumiNetwork
 from kosumi.nets.loading import load_network
+from kosumi.nets.shapes import random_weights
 from kosumi.nets.train import games as games_module
 from kosumi.nets.train import loop, progress
-from kosumi.nets.train.distill import TeacherSamples
+from kosumi.nets.train import teacher as teacher_module
+from kosumi.nets.train.distill import TeacherSamples, make_batch
 from kosumi.nets.train.games import load_games
+from kosumi.nets.train.gradients import DeviceGradients, KernelGradients
+from kosumi.nets.train.labels import LabelStore
+from kosumi.nets.train.losses import total_loss
 from kosumi.nets.train.rollout import predict_games, train_rollout
 from kosumi.nets.train.supervised import HumanSamples
+from kosumi.nets.train.teacher import Teacher
+from random_networks import leela_file
 
 
 @pytest.fixture(autouse=True)
@@ -85,7 +97,7 @@ def test_targets_are_turned_with_the_planes_and_are_for_the_mover(tables, tmp_pa
     walls = "AB[ba:bg][ad]AW[ea:eg][fd][gd]"
     (tmp_path / "game.sgf").write_text(f"(;SZ[7]KM[0.5]RU[Chinese]RE[W+7.5]{walls};B[cb];W[dc])")
     batch = HumanSamples(load_games([tmp_path / "game.sgf"]), KOSUMI, tables).draw(
-        np.random.default_rng(0), 64, 1.0
+        np.random.default_rng(0), 64, 1.0, 0
     )
     own, other = (batch.planes[..., STONES + side].reshape(64, -1) == 1 for side in (0, 1))
     is_white = batch.reply.sum(axis=1) == 0
@@ -97,12 +109,16 @@ def test_targets_are_turned_with_the_planes_and_are_for_the_mover(tables, tmp_pa
     assert not batch.policy[:, :-1][own | other].any()
 
 
-def test_the_network_learns_on_two_devices_and_resumes(
-    folder, tables, tmp_path, jax_devices, counted_time
-):
+def test_the_network_learns_and_resumes(folder, tables, tmp_path, jax_devices, counted_time):
     samples = HumanSamples(load_games([folder]), KOSUMI, tables)
-    recipe = loop.Recipe(KosumiNetwork(1, 16, 16), batch_size=15, learning_rate=0.02)
+    recipe = loop.Recipe(KosumiNetwork(1, 16, 16), 15, learning_rate=0.02, kernel_threads=2)
     first = load_network(loop.train_network(samples, recipe, tmp_path, 2))
+    # Version 1 had no average of the weights, and did not name its optimiser.
+    checkpoint = tmp_path / "checkpoint.safetensors"
+    arrays, facts = load_arrays(checkpoint, "kosumi-checkpoint", 2)
+    older = {name: array for name, array in arrays.items() if not name.startswith("[2]")}
+    assert len(older) < len(arrays) and facts.pop("optimizer") == "muon"
+    save_arrays(checkpoint, "kosumi-checkpoint", 1, older, facts)
     second = load_network(loop.train_network(samples, recipe, tmp_path, 3))
     rows = [json.loads(line) for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
     assert [row["samples"] for row in rows] == [960, 1920, 2880]
@@ -113,13 +129,70 @@ def test_the_network_learns_on_two_devices_and_resumes(
         loop.train_network(samples, loop.Recipe(KosumiNetwork(1, 8, 8)), tmp_path, 4)
 
 
-def test_a_teachers_labels_fit_the_students_inputs(folder, tables, evaluator):
-    samples = TeacherSamples(load_games([folder]), KOSUMI, tables, evaluator)
-    batch = samples.draw(np.random.default_rng(0), 48, 0.0)
+@pytest.fixture
+def teacher(folder, tables, evaluator, monkeypatch):
+    monkeypatch.setattr(teacher_module, "FILE_POSITIONS", 24)
+    return Teacher(
+        evaluator, load_games([folder]), tables, evaluator, {7: 0.75, 6: 0.25}, threads=2
+    )
+
+
+def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices):
+    generator, architecture = np.random.default_rng(0), KosumiNetwork(3, 24, 16)
+    weights = {
+        name: (array + 0.03 * generator.normal(size=array.shape)).astype(np.float32)
+        for name, array in random_weights(architecture, 0).items()
+    }
+    loss = partial(total_loss, architecture, TeacherSamples.loss_weights)
+    kernels = KernelGradients(architecture, loss, threads=2)
+    kernels(weights, make_batch(teacher.label(7, 124, generator), generator))
+    batch = make_batch(teacher.label(7, 124, generator), generator)
+    expected, expected_losses = DeviceGradients(architecture, loss, jax_devices)(weights, batch)
+    found, losses = kernels(weights, batch)
+    assert losses == pytest.approx(jax.device_get(expected_losses), rel=1e-4)
+    for name, array in expected.items():
+        np.testing.assert_allclose(found[name], array, atol=1e-3 * float(abs(array).max()) + 1e-7)
+
+
+def test_a_deeper_network_starts_where_the_shallower_ended(network, teacher):
+    deeper = replace(network.architecture, blocks=network.architecture.blocks + 3)
+    weights = loop.starting_weights(loop.Recipe(deeper, initial_weights=network.weights))
+    inputs = teacher.label(7, 4, np.random.default_rng(0)).inputs
+    grown = float_evaluator(replace(network, architecture=deeper, weights=weights))
+    np.testing.assert_array_equal(
+        grown.evaluate(inputs).logits, float_evaluator(network).evaluate(inputs).logits
+    )
+
+
+def test_labels_are_turned_with_the_students_inputs(teacher, evaluator):
+    generator = np.random.default_rng(0)
+    batch = make_batch(teacher.label(7, 200, generator), generator, human_weight=0.5)
     expected = evaluator.evaluate(Inputs(batch.planes, batch.scalars))
-    np.testing.assert_allclose(batch.ownership, expected.ownership, atol=1e-4)
-    np.testing.assert_allclose(2 * batch.winning - 1, expected.value, atol=1e-4)
+    # The teacher saw another symmetry, so it agrees closely but not exactly.
+    assert np.corrcoef(batch.ownership.ravel(), expected.ownership.ravel())[0, 1] > 0.9
+    assert np.corrcoef(batch.winning, expected.value)[0, 1] > 0.9
+    assert np.mean(batch.reply.argmax(axis=1) == expected.logits.argmax(axis=1)) > 0.5
     np.testing.assert_allclose(batch.policy.sum(axis=1), 1, atol=1e-5)
-    stones = batch.planes[..., STONES : STONES + 2].any(axis=3).reshape(48, -1)
+    stones = batch.planes[..., STONES : STONES + 2].any(axis=3).reshape(200, -1)
     assert stones.any() and not batch.policy[:, :-1][stones].any()
-    assert set(batch.scalars[:, TERRITORY]) == {0, 1}
+    assert set(batch.scalars[:, TERRITORY]) == set(batch.scalars[:, PASSED]) == {0, 1}
+
+
+def test_a_teacher_without_komi_or_ownership_is_helped_by_rollouts(teacher, tmp_path):
+    (tmp_path / "leela.txt").write_bytes(leela_file(size=7))
+    leela = float_evaluator(load_network(tmp_path / "leela.txt"))
+    labels = replace(teacher, evaluator=leela).label(7, 40, np.random.default_rng(0))
+    komi = labels.scalars[:, KOMI] * KOMI_SCALE
+    np.testing.assert_allclose(abs(komi), 7.5, atol=1e-4)
+    np.testing.assert_allclose(labels.ownership.sum(axis=1) / 127 + komi, labels.score, atol=0.3)
+
+
+def test_labels_are_added_as_they_are_used_and_kept(teacher, tmp_path, caplog):
+    store, generator = LabelStore(tmp_path), np.random.default_rng(0)
+    samples = TeacherSamples(store, teacher, reuse=2)
+    sizes = {samples.draw(generator, 8, 0, seen).planes.shape[1] for seen in range(0, 380, 8)}
+    assert (sizes, store.counts) == ({6, 7}, {7: 144, 6: 48})
+    next(tmp_path.glob("labels-7-*")).write_bytes(b"damaged")
+    assert LabelStore(tmp_path).counts == {7: 120, 6: 48} and "skipped the labels" in caplog.text
+    with pytest.raises(KosumiError, match="no labels"):
+        TeacherSamples(LabelStore(tmp_path / "nothing"))

@@ -1,0 +1,280 @@
+"""Gradients through Kosumi's own kernels, which train on a CPU much faster than XLA's convolutions.
+
+`Tape` implements `Operations` for the layers of convolutional networks. Each call computes its
+result, and notes how to pass a gradient back; `backward` then runs those notes in reverse.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NoReturn
+
+import numpy as np
+
+from ..operations import Activation
+from .channelwise import affine, affine_backward
+from .lanes import aligned_zeros, whole_vectors
+from .products import ROWS_AT_ONCE, multiply, multiply_transposed, pack_matrices
+from .program import UnsupportedLayerError
+from .winograd import (
+    PRODUCTS,
+    convolve,
+    correlate,
+    restore_gradient,
+    scratch_floats,
+    transform_kernel,
+)
+
+MEMORY_FLOATS = 2**29  # address space; the system provides only what is touched
+
+
+@dataclass(eq=False)
+class Tensor:
+    """Values [batch, rows, columns, width]. The channels past `channels` are zeros."""
+
+    value: np.ndarray
+    channels: int
+    needs_gradient: bool = True
+    gradient: np.ndarray | None = None
+
+
+class PackedWeights:
+    """One step's weights, with each kernel packed on first use for all the threads."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.arrays = arrays
+        self._packed: dict[tuple[str, bool], np.ndarray] = {}
+
+    def kernel(self, name: str, is_backward: bool) -> np.ndarray:
+        """Return a layer's matrices, or those that carry a gradient back through it."""
+        if (name, is_backward) not in self._packed:
+            given = self.arrays[name]
+            given = given[::-1, ::-1].swapaxes(2, 3) if is_backward else given
+            width, _, inputs, outputs = given.shape
+            kernel = np.zeros((width, width, whole_vectors(inputs), whole_vectors(outputs)), "f")
+            kernel[:, :, :inputs, :outputs] = given
+            matrices = transform_kernel(kernel) if width == 3 else pack_matrices(kernel)
+            packed = aligned_zeros(matrices.size)
+            packed.reshape(matrices.shape)[...] = matrices
+            self._packed[name, is_backward] = packed
+        return self._packed[name, is_backward]
+
+
+class Tape:
+    """One thread's forward and backward passes. Gradients add up until `take_gradients`."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._memory = aligned_zeros(MEMORY_FLOATS)
+        self._base = self._memory.ctypes.data
+        # Tensors are stacked from the start of the memory, and the gradients' sums from its end.
+        self._top, self._bottom = 0, MEMORY_FLOATS
+        self._sums: dict[str, np.ndarray] = {}
+        self._notes: list[tuple[Tensor, Callable[[np.ndarray], None]]] = []
+        self._weights = PackedWeights({})
+
+    def start(
+        self, weights: PackedWeights, planes: np.ndarray, scalars: np.ndarray
+    ) -> tuple[Tensor, Tensor]:
+        """Begin a pass over the arrays of `Inputs`; return them as tensors."""
+        widest = max(max(array.shape) for array in weights.arrays.values())
+        self._weights, self.size, self._notes = weights, planes.shape[1], []
+        self._top = scratch_floats(self.size, len(planes), whole_vectors(widest))
+        first, second = (
+            Tensor(self._padded(array), array.shape[-1], needs_gradient=False)
+            for array in (planes, scalars[:, None, None, :])
+        )
+        return first, second
+
+    def backward(self, gradients: Mapping[Tensor, np.ndarray]) -> None:
+        """Pass the gradients of the heads back to the weights."""
+        for head, gradient in gradients.items():
+            head.gradient = self._padded(gradient)
+        for result, pass_back in reversed(self._notes):
+            if result.gradient is not None:
+                pass_back(result.gradient)
+
+    def take_gradients(self) -> dict[str, np.ndarray]:
+        """Return the sum of each weight's gradient since the last call."""
+        gradients = {}
+        for name, sums in self._sums.items():
+            shape = self._weights.arrays[name].shape
+            if len(shape) == 4:
+                # `correlate` ran after the backward convolution, so it saw the flipped kernel.
+                kernel = restore_gradient(sums) if shape[0] == 3 else sums[None]
+                found = kernel[::-1, ::-1].swapaxes(2, 3)
+            else:
+                found = sums
+            gradients[name] = found[tuple(map(slice, shape))].copy()
+            sums[...] = 0
+        return gradients
+
+    def _new(self, *shape: int) -> np.ndarray:
+        start, count = self._top, math.prod(shape)
+        self._top += count + ROWS_AT_ONCE * shape[-1]
+        if self._top > self._bottom:
+            raise MemoryError("the network is too large for the CPU kernels; use --device jax")
+        return self._memory[start : start + count].reshape(shape)
+
+    def _padded(self, array: np.ndarray) -> np.ndarray:
+        result = self._new(*array.shape[:-1], whole_vectors(array.shape[-1]))
+        result[..., : array.shape[-1]], result[..., array.shape[-1] :] = array, 0
+        return result
+
+    def _sum(self, name: str, *shape: int) -> np.ndarray:
+        if name not in self._sums:
+            self._bottom -= math.prod(shape)
+            self._sums[name] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
+        return self._sums[name]
+
+    def _at(self, array: np.ndarray) -> int:
+        return (array.__array_interface__["data"][0] - self._base) // array.itemsize
+
+    def _noted(
+        self, value: np.ndarray, channels: int, pass_back: Callable[[np.ndarray], None]
+    ) -> Tensor:
+        self._notes.append((Tensor(value, channels), pass_back))
+        return self._notes[-1][0]
+
+    def _receive(self, tensor: Tensor, gradient: np.ndarray) -> None:
+        """Add to a tensor's gradient. The array may be shared, so none is changed in place."""
+        shape = tensor.value.shape
+        if gradient.shape[1] > shape[1]:
+            gradient = gradient.sum(axis=(1, 2), keepdims=True, out=self._new(*shape))
+        if tensor.gradient is not None:
+            gradient = np.add(tensor.gradient, gradient, out=self._new(*shape))
+        elif gradient.shape != shape:
+            gradient = np.add(gradient, 0, out=self._new(*shape))
+        tensor.gradient = gradient
+
+    def _product(self, name: str, source: np.ndarray, outputs: int, is_back: bool) -> np.ndarray:
+        (batch, side, _, inputs), memory = source.shape, self._memory
+        result, matrices = (
+            self._new(batch, side, side, outputs),
+            self._weights.kernel(name, is_back),
+        )
+        at, to = self._at(source), self._at(result)
+        if len(self._weights.arrays[name]) == 3:
+            convolve(memory, at, to, 0, batch, side, matrices, 0, inputs, outputs)
+        else:
+            multiply(memory, at, to, batch * side * side, matrices, 0, inputs, outputs)
+        return result
+
+    def linear(
+        self,
+        name: str,
+        tensor: Tensor,
+        channels: int,
+        width: int = 1,
+        activation: Activation = "identity",
+        gain: float = 1.0,
+    ) -> Tensor:
+        if width not in (1, 3):
+            raise UnsupportedLayerError(f"a {width}x{width} convolution")
+        (batch, side, _, inputs), outputs = tensor.value.shape, whole_vectors(channels)
+        kernel, memory = f"{name}.kernel", self._memory
+
+        def pass_back(gradient: np.ndarray) -> None:
+            before, source = self._product(kernel, gradient, inputs, True), self._at(tensor.value)
+            sums = self._at(self._sum(kernel, PRODUCTS if width == 3 else 1, outputs, inputs))
+            if width == 3:
+                correlate(memory, source, sums, 0, batch, side, outputs, inputs)
+            else:
+                left, rows = self._at(gradient), batch * side * side
+                multiply_transposed(memory, left, outputs, source, sums, rows, outputs, inputs)
+            if tensor.needs_gradient:
+                self._receive(tensor, before)
+
+        product = self._noted(
+            self._product(kernel, tensor.value, outputs, False), channels, pass_back
+        )
+        return self._affine(product, 1.0, f"{name}.bias", activation, in_place=True)
+
+    def _affine(
+        self,
+        tensor: Tensor,
+        scale: str | float,
+        bias: str | float,
+        activation: Activation,
+        in_place: bool = False,
+    ) -> Tensor:
+        """`scale` and `bias` are weights' names or constants. In place, no scale can be learnt."""
+        if activation not in ("identity", "relu"):
+            raise UnsupportedLayerError(f"the activation {activation}")
+        shape, is_relu = tensor.value.shape, activation == "relu"
+        table = np.zeros((2, shape[-1]), np.float32)
+        for row, term in zip(table, (scale, bias), strict=True):
+            row[: tensor.channels] = self._weights.arrays[term] if isinstance(term, str) else term
+        result = tensor.value if in_place else self._new(*shape)
+        affine(tensor.value, table, is_relu, result)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            before, sums = self._new(*shape), np.zeros_like(table)
+            affine_backward(tensor.value, result, gradient, table, is_relu, before, sums)
+            for total, term in zip(sums, (scale, bias), strict=True):
+                if isinstance(term, str):
+                    self._sum(term, shape[-1])[...] += total
+            self._receive(tensor, before)
+
+        return self._noted(result, tensor.channels, pass_back)
+
+    def affine(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
+        return self._affine(tensor, f"{name}.scale", f"{name}.bias", activation)
+
+    def activate(self, tensor: Tensor, activation: Activation) -> Tensor:
+        return self._affine(tensor, 1.0, 0.0, activation)
+
+    def normalize(self, tensor: Tensor, epsilon: float, whole_board: bool) -> NoReturn:
+        raise UnsupportedLayerError("an RMS norm")
+
+    def attend(
+        self, query: Tensor, key: Tensor, value: Tensor, heads: int, angles: object
+    ) -> NoReturn:
+        raise UnsupportedLayerError("attention")
+
+    def add(self, first: Tensor, second: Tensor) -> Tensor:
+        def pass_back(gradient: np.ndarray) -> None:
+            self._receive(first, gradient)
+            self._receive(second, gradient)
+
+        total = np.add(first.value, second.value, out=self._new(*first.value.shape))
+        return self._noted(total, first.channels, pass_back)
+
+    def multiply(self, first: Tensor, second: Tensor | float) -> Tensor:
+        if isinstance(second, Tensor):
+            raise UnsupportedLayerError("a gate")
+        return self._affine(first, second, 0.0, "identity")
+
+    def pool(self, tensor: Tensor, kind: Literal["mean", "max"]) -> Tensor:
+        batch, side, _, width = tensor.value.shape
+        reduce = np.mean if kind == "mean" else np.max
+        result = reduce(tensor.value, (1, 2), keepdims=True, out=self._new(batch, 1, 1, width))
+
+        def pass_back(gradient: np.ndarray) -> None:
+            if kind == "mean":
+                self._receive(tensor, gradient / side**2)
+                return
+            is_largest = tensor.value == result
+            share = gradient / is_largest.sum(axis=(1, 2), keepdims=True, dtype=np.float32)
+            self._receive(tensor, np.multiply(is_largest, share, out=self._new(*is_largest.shape)))
+
+        return self._noted(result, tensor.channels, pass_back)
+
+    def join(self, tensors: Sequence[Tensor]) -> Tensor:
+        ends = np.cumsum([tensor.channels for tensor in tensors])
+
+        def pass_back(gradient: np.ndarray) -> None:
+            for tensor, part in zip(tensors, np.split(gradient, ends, axis=3), strict=False):
+                self._receive(tensor, self._padded(part))
+
+        joined = np.concatenate([tensor.value[..., : tensor.channels] for tensor in tensors], 3)
+        return self._noted(self._padded(joined), int(ends[-1]), pass_back)
+
+    def flatten(self, tensor: Tensor) -> Tensor:
+        values = tensor.value[..., : tensor.channels]
+        count = values[0].size
+
+        def pass_back(gradient: np.ndarray) -> None:
+            self._receive(tensor, self._padded(gradient[..., :count].reshape(values.shape)))
+
+        return self._noted(self._padded(values.reshape(-1, 1, 1, count)), count, pass_back)

@@ -1,0 +1,107 @@
+"""Labelling positions with a stronger network's whole output."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from types import MappingProxyType
+
+import numpy as np
+
+from ...engine.board.layout import BLACK, MAX_MOVES
+from ...engine.board.position import Position, area_komi, list_legal_moves
+from ...engine.features.encoding import KOSUMI, LEELA_ZERO, Encoder
+from ...engine.features.symmetry import SYMMETRIES, turned_moves
+from ...engine.jit import stack_records
+from ...engine.rollout.ownership import rollout_ownership
+from ...engine.rollout.weights import PolicyTables
+from ...engine.search.evaluator import Evaluation, Evaluator, evaluate_positions
+from ...engine.threads import in_background
+from .games import PackedGame
+from .labels import OWNERSHIP_LEVELS, Labels, LabelStore
+from .positions import PositionSource
+
+# Small boards cost a fraction as much, and teach the same tactics.
+SIZE_SHARES = MappingProxyType({19: 0.62, 9: 0.2, 13: 0.1, 7: 0.025, 11: 0.03, 15: 0.025})
+FILE_POSITIONS = 512
+OWNERSHIP_ROLLOUTS = 8
+FIXED_KOMI = 7.5  # what a teacher with no komi input was trained for
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Teacher:
+    """A network that labels, and the source of its positions."""
+
+    evaluator: Evaluator
+    games: Sequence[PackedGame]
+    tables: PolicyTables
+    player: Evaluator  # a quick network, which plays on from the records
+    size_shares: Mapping[int, float] = field(default_factory=lambda: SIZE_SHARES)
+    threads: int = 1
+    seed: int = 0
+
+    def label(self, size: int, count: int, generator: np.random.Generator) -> Labels:
+        """Make up positions and label them."""
+        source = PositionSource(self.games, self.tables, self.player, generator)
+        examples = list(islice(source.examples(size), count))
+        positions = [example.position for example in examples]
+        if self.evaluator.encoding == LEELA_ZERO:
+            for position in positions:
+                position.komi, position.territory = FIXED_KOMI, False
+        encoder, step, outputs = Encoder(self.evaluator.encoding), self.evaluator.batch_size, []
+        for start in range(0, count, step):
+            some = positions[start : start + step]
+            symmetries = generator.integers(SYMMETRIES, size=len(some)).tolist()
+            result = evaluate_positions(self.evaluator, encoder, some, symmetries)
+            outputs.append(self._completed(result, some, generator))
+        given, value, score, ownership = map(np.concatenate, zip(*outputs, strict=True))
+        logits, moves = np.full(given.shape, -np.inf, np.float16), np.empty(MAX_MOVES, np.int16)
+        for index, position in enumerate(positions):
+            legal = moves[: list_legal_moves(position, moves)]
+            logits[index, legal] = given[index, legal] - given[index, legal].max()
+        inputs = Encoder(KOSUMI).encode(stack_records(positions), turned_moves(size)[[0] * count])
+        return Labels(
+            np.packbits(inputs.planes.reshape(count, size * size, -1), axis=2),
+            inputs.scalars,
+            logits,
+            value.astype(np.float32),
+            score.astype(np.float32),
+            np.rint(ownership * OWNERSHIP_LEVELS).astype(np.int8),
+            np.array([example.played for example in examples], np.int16),
+        )
+
+    def _completed(
+        self, result: Evaluation, positions: list[Position], generator: np.random.Generator
+    ) -> tuple[np.ndarray, ...]:
+        """Return the four outputs. Rollouts stand in for heads that the teacher lacks."""
+        if result.score is not None and result.ownership is not None:
+            return result.logits, result.value, result.score, result.ownership
+        seed = int(generator.integers(2**62))
+        owners = np.stack(
+            [rollout_ownership(self.tables, each, OWNERSHIP_ROLLOUTS, seed) for each in positions]
+        )
+        signs = np.array([1 if position.to_move == BLACK else -1 for position in positions])
+        leads = owners.sum(axis=1) - [area_komi(position) for position in positions]
+        return result.logits, result.value, signs * leads, signs[:, None] * owners
+
+    def add_labels(self, store: LabelStore) -> None:
+        """Add a file from each thread, all of the size that is furthest below its share."""
+        counts, shares = store.counts, self.size_shares
+        size = min(shares, key=lambda size: (counts.get(size, 0) + FILE_POSITIONS) / shares[size])
+        self.evaluator.prepare(size)
+        seeds = ([self.seed, sum(counts.values()), thread] for thread in range(self.threads))
+        generators = map(np.random.default_rng, seeds)
+        for job in [in_background(self.label, size, FILE_POSITIONS, g) for g in generators]:
+            store.add(job.result(), {"teacher": self.evaluator.description})
+
+
+def label_positions(teacher: Teacher, store: LabelStore, minutes: float) -> None:
+    """Add labels for about so long."""
+    end = time.monotonic() + 60 * minutes
+    while time.monotonic() < end:
+        teacher.add_labels(store)
+        left = max(end - time.monotonic(), 0) / 60
+        log.info("%d positions, %.1f min left", sum(store.counts.values()), left)
