@@ -1,13 +1,17 @@
-import pytest
-from sgfmill import sgf, sgf_moves
+import contextlib
+import re
 
-from helpers import random_game
+import pytest
+from sgfmill import boards, sgf, sgf_moves
+
+from helpers import mutations, random_game
 from kosumi.engine.board.layout import BLACK, PASS, WHITE
 from kosumi.engine.errors import KosumiError
 from kosumi.engine.game import Game, Move, Setup
 from kosumi.engine.notation import parse_vertex
-from kosumi.engine.records import MAX_FILE_BYTES, parse_record, read_record
+from kosumi.engine.records import parse_record, read_record
 from kosumi.engine.rules import CHINESE, JAPANESE
+from kosumi.engine.sgf_tree import MAX_FILE_BYTES, parse_sgf, read_sgf, write_sgf
 from kosumi.engine.sgf_writer import game_to_sgf
 
 PLAIN = "(;GM[1]SZ[9]PB[{name}]KM[5.5]RU[Japanese]RE[W+R]\n;B[cg];W[gc]\n(;B[];W[tt])(;B[aa]))"
@@ -59,6 +63,10 @@ def test_deep_nesting_is_no_problem():
         (b"(;SZ[40])", "size 40"),
         (b"(;GM[3])", "not a game of Go"),
         (b"(;KM[six])", "KM"),
+        (b"(;KM[1300])", "unit is unclear"),
+        (b"(;SZ[9];B[aa]);W[bb])", "belong to no game"),
+        pytest.param(b"(;" * 30_000, "variations deep", id="deep"),
+        pytest.param(b"(;AB" + b"[aa]" * 600_000, "nodes, values", id="wide"),
         (b"(;SZ[9];B[jj])", "off the board"),
         (b"(;SZ[9];B[aa];W[b", "cut off"),
         (b"(;SZ[9];B[aa];W[aa])", "move 2 at A9"),
@@ -83,11 +91,114 @@ def test_written_games_read_back_and_keep_names_as_text():
     assert len(sgf_moves.get_setup_and_moves(reference)[1]) == 70
 
 
-def test_awkward_real_files_open(test_data):
-    games = {}
-    for path in (test_data / "sgf").glob("*.sgf"):
-        record = read_record(path, CHINESE)
-        games[path.stem] = Game(record.setup, record.moves)
-    assert games["gbk_no_ca_handicap9"].handicap == 9
-    assert games["fox_handicap_as_moves"].handicap == 4
-    assert games["fox_km650"].setup.komi == games["fox_km325_handicap"].setup.komi == 6.5
+@pytest.mark.parametrize(
+    ("black", "white", "encoding"),
+    [
+        ("Jürgen Müller", "François", "cp1252"),
+        ("常昊", "马晓春", "gbk"),
+        ("黑", "白", "gbk"),
+        ("林海峰", "周俊勳", "big5"),
+        ("井山裕太", "一力遼", "cp932"),
+        ("くろ", "しろ", "euc_jp"),
+        ("이창호", "조훈현", "cp949"),
+        ("Иван Петров", "Анна", "cp1251"),
+    ],
+)
+@pytest.mark.parametrize("charset", ["", "CA[UTF-8]", "CA[ISO-8859-1]", "CA[nonsense]", "CA[{}]"])
+def test_names_survive_a_missing_or_wrong_charset(black, white, encoding, charset):
+    text = f"(;PB[{black}]PW[{white}]{charset.format(encoding)}KM[6.5];B[pd])"
+    record = parse_record(text.encode(encoding), CHINESE)
+    assert (record.black, record.white, len(record.moves)) == (black, white, 1)
+
+
+@pytest.mark.parametrize(
+    ("properties", "komi", "winner"),
+    [
+        ("KM[50]AP[foxwq]RE[B+3.50]", 0.5, BLACK),
+        ("KM[350]AP[foxwq]RE[W+0.02]", 3.5, 0),
+        ("KM[50]", 50, 0),
+        ("KO[黒5目半]RE[白中押し勝ち]", 5.5, WHITE),
+        ("KO[unknown]RE[180수 흑불계승]", 0, BLACK),
+    ],
+)
+def test_komi_and_results_as_servers_write_them(properties, komi, winner):
+    record = parse_record(f"(;{properties})".encode(), CHINESE)
+    assert (record.setup.komi, record.winner) == (komi, winner)
+
+
+def test_a_handicap_without_stones_has_them_only_if_white_starts():
+    assert len(parse_record(b"(;HA[3];W[jj])", CHINESE).setup.stones) == 3
+    assert not parse_record(b"(;HA[3];B[dd];B[pp];B[dp];W[jj])", CHINESE).setup.stones
+
+
+def whole_tree(node):
+    return node.get_raw_property_map(), [whole_tree(child) for child in node]
+
+
+def test_a_tree_is_written_back_whole():
+    first = rb"(;CA[UTF-8]C[a \] b \\]XX[1][2](;B[aa]LB[bb:\:];W[cc](;B[dd])(;B[ee]))(;B[ff]))"
+    games = parse_sgf(first + b"\n(;CA[UTF-8]GN[second])")
+    assert (games[0].text("C"), games[1].text("GN")) == ("a ] b \\", "second")
+    written = write_sgf(games)
+    ours, theirs = (sgf.Sgf_game.from_bytes(data).get_root() for data in (written, first))
+    assert whole_tree(ours) == whole_tree(theirs) and b"second" in written
+
+
+def test_mutated_records_open_or_are_refused_cleanly():
+    text = "(;SZ[9]HA[2]KM[6.5]CA[GBK]AB[aa:bb]PL[W]C[黑];W[cc](;B[dd]AE[aa];W[])(;B[ee]))"
+    words, opened = [*"()[];\\\0é:", "1e999", "-1", "zz", "B", "AB", "utf-16", "hex", "idna"], 0
+    for number, mutant in enumerate(mutations(text, words, 3000)):
+        data = mutant.encode(("utf-8", "gbk", "utf-16")[number % 3], "replace")
+        with contextlib.suppress(KosumiError):
+            record = parse_record(data, CHINESE)
+            Game(record.setup, record.moves)
+            assert parse_record(write_sgf(parse_sgf(data)), CHINESE) == record
+            opened += 1
+    assert 300 < opened < 2700
+
+
+# Komi and names, for the files in which sgfmill does not find them.
+REAL_FILES = {
+    "cp949_claims_utf8": (7.5, "커제", "탕웨이싱"),
+    "cyberoro_no_semicolon": (6.5, "백찬희", "주형욱"),
+    "euckr_ca": (0, "이세돌", "박정환"),
+    "ff1_long_names": (-1.5, "hi", "ka"),
+    "fox_handicap_as_moves": (0, "棋童2010", "陳禧"),
+    "fox_km325_handicap": (6.5, "看看\ufffd?趣哈", "\ufffd?艺指导B"),
+    "fox_km650": (6.5, "\ufffd?嘉熹", "박현수"),
+    "fox_no_open_paren": (7.5, "서봉수", "大竹英雄"),
+    "fox_result_002": (7.5, "风云录", "章鱼围棋"),
+    "gb2312_ca": (0, "古力", "柯洁"),
+    "gbk_no_ca_handicap9": (6.5, "GNU Go", "白"),
+    "shiftjis_no_ca_nihonkiin": (6.5, "申眞ソ", "党毅飛"),
+    "utf16le_bom": (0, "Kitani Minoru", "Go Seigen"),
+}
+REAL_ENCODINGS = {"utf16le_bom": "utf-16", "shiftjis_no_ca_nihonkiin": "cp932"}
+
+
+def replayed_by_sgfmill(path):
+    """Return the game and its last board, after mending what sgfmill needs mended."""
+    text = path.read_bytes().decode(REAL_ENCODINGS.get(path.stem, "latin-1"))
+    text = re.sub(r"^\(\s*(?=[A-Z])|^;", "(;", text)
+    game = sgf.Sgf_game.from_bytes(text.encode(), override_encoding="utf-8")
+    board = boards.Board(game.get_size())
+    for node in game.get_main_sequence():
+        board.apply_setup(*node.get_setup_stones())
+        color, place = node.get_move()
+        if place:
+            board.play(*place, color)
+    return game, board
+
+
+def test_awkward_real_files_open_with_the_right_stones_komi_and_names(test_data):
+    paths = list((test_data / "sgf").glob("*.sgf"))
+    assert {path.stem for path in paths} >= REAL_FILES.keys()
+    for path in paths:
+        record, (reference, board) = read_record(path, CHINESE), replayed_by_sgfmill(path)
+        stones = [[{"b": BLACK, "w": WHITE}.get(c, 0) for c in row] for row in board.board[::-1]]
+        assert Game(record.setup, record.moves).stones().tolist() == stones, path.name
+        names = (reference.get_player_name(color) or "" for color in "bw")
+        names = [name.encode("latin-1", "replace").decode(errors="replace") for name in names]
+        expected = REAL_FILES.get(path.stem) or (reference.get_komi(), *names)
+        assert (record.setup.komi, record.black, record.white) == expected, path.name
+        assert parse_record(write_sgf(read_sgf(path)), CHINESE) == record
