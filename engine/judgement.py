@@ -7,7 +7,18 @@ import numpy as np
 
 from .board.area import AREA, count_area
 from .board.chains import liberties_after, set_stones
-from .board.layout import BLACK, BOTH, EMPTY, NEIGHBORS, POINTS, WHITE, board_points
+from .board.layout import (
+    BLACK,
+    BOTH,
+    EDGE,
+    EMPTY,
+    NEIGHBORS,
+    POINTS,
+    STRIDE,
+    WHITE,
+    Board,
+    board_points,
+)
 from .board.life import REGIONS, mark_pass_alive
 from .board.position import Position, area_komi
 from .features.encoding import Encoder
@@ -17,11 +28,13 @@ from .jit import copy_record, new_record
 from .rollout.ownership import rollout_ownership
 from .rollout.weights import PolicyTables
 from .search.evaluator import Evaluator, evaluate_positions
+from .search.settings import SearchSettings
 
-ROLLOUTS = 200
-NETWORK_SHARE = 0.5
+ROLLOUTS = 400
 # Ownership, from the side of the stones or the area in question.
-DEAD_BELOW, SURE_ABOVE = -0.2, 0.6
+DEAD_BELOW, SURE_ABOVE = 0.0, 0.6
+SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the players left
+DIAGONALS = (-STRIDE - 1, -STRIDE + 1, STRIDE - 1, STRIDE + 1)
 SIGN = np.array([0, 1, -1, 0])  # by colour
 
 
@@ -64,7 +77,11 @@ def lead_as_it_stands(position: Position) -> float:
 
 
 def estimate_ownership(
-    game: Game, tables: PolicyTables, evaluator: Evaluator | None, rollouts: int
+    game: Game,
+    tables: PolicyTables,
+    evaluator: Evaluator | None,
+    rollouts: int,
+    network_share: float,
 ) -> np.ndarray:
     """Return float [POINTS], from 1 for Black to -1 for White. It depends on the stones alone."""
     points = board_points(game.size)
@@ -76,11 +93,30 @@ def estimate_ownership(
         positions, encoder = sides * (SYMMETRIES // 2), Encoder(evaluator.encoding)
         seen = evaluate_positions(evaluator, encoder, positions, range(SYMMETRIES)).ownership
         if seen is not None:
-            mean += NETWORK_SHARE * ((seen[0::2] - seen[1::2]).mean(axis=0) / 2 - mean)
+            mean += network_share * ((seen[0::2] - seen[1::2]).mean(axis=0) / 2 - mean)
     ownership = np.zeros(POINTS)
     ownership[points] = mean
     certain = pass_alive_owner(game.position)
     return np.where(certain, SIGN[certain], ownership)
+
+
+def _false_eyes(living: Board, owner: np.ndarray) -> np.ndarray:
+    """Mark the points that their owner would have to fill once the dame were: no territory."""
+    board, filled = copy_record(living), np.zeros(POINTS, bool)
+    while True:
+        colors = board.color.copy()
+        inside = np.flatnonzero((colors == EMPTY) & (owner != EMPTY))
+        heads = board.head[inside[:, None] + NEIGHBORS]
+        points_by_chain = np.bincount([h for row in heads.tolist() for h in set(row)], None, POINTS)
+        is_last = np.any((heads != 0) & (points_by_chain[heads] == 1), axis=1)
+        corners = colors[inside[:, None] + DIAGONALS]
+        enemies = np.sum(corners == BOTH - owner[inside, None], axis=1) + np.any(corners == EDGE, 1)
+        joins = np.any((heads != 0) & (heads != heads.max(axis=1, keepdims=True)), axis=1)
+        found = inside[is_last & joins & (enemies >= 2)]
+        if not len(found):
+            return filled
+        filled[found[0]], colors[found[0]] = True, owner[found[0]]
+        set_stones(board, colors)
 
 
 def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
@@ -103,6 +139,8 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     counted = np.where(SIGN[owner], owner, EMPTY).astype(np.int8)
     if game.setup.rules.seki_tax:
         counted[_spread(_around(in_seki), is_empty)] = EMPTY
+    if game.setup.rules.territory:
+        counted[_false_eyes(living, owner)] = EMPTY
     return Judgement(
         dead,
         in_seki | shared,
@@ -115,10 +153,14 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
 
 
 def judge(
-    game: Game, tables: PolicyTables, evaluator: Evaluator | None, rollouts: int = ROLLOUTS
+    game: Game,
+    tables: PolicyTables,
+    evaluator: Evaluator | None,
+    rollouts: int = ROLLOUTS,
+    network_share: float = SearchSettings.ownership_share,
 ) -> Judgement:
     """Decide which stones are dead, and count. Where borders are open, the count is an estimate."""
-    ownership = estimate_ownership(game, tables, evaluator, rollouts)
+    ownership = estimate_ownership(game, tables, evaluator, rollouts, network_share)
     board = game.position.board
     colors, heads = board.color, board.head
     health = np.bincount(heads, ownership * SIGN[colors], POINTS) / np.maximum(board.stones, 1)
@@ -130,6 +172,10 @@ def judge(
     is_open &= (counted.owner == EMPTY) & ~_around(counted.seki)
     lead = counted.black_lead
     for sign in (1, -1):
-        lead += sign * np.sum(is_open & (sign * ownership > SURE_ABOVE) & ~_around(living == -sign))
+        claimed = is_open & (sign * ownership > SURE_ABOVE) & ~_around(living == -sign)
+        while claimed.any():
+            area = _spread(np.arange(POINTS) == claimed.argmax(), claimed)
+            lead += sign * area.sum() * (area.sum() >= SMALLEST_OPEN_AREA)
+            claimed &= ~area
     is_doubtful = (counted.owner != EMPTY) & (ownership * SIGN[counted.owner] < SURE_ABOVE)
     return replace(counted, doubt=int(is_doubtful.sum()), black_lead=float(lead))
