@@ -9,14 +9,16 @@ import numpy as np
 from ..engine.board.layout import MAX_MOVES, PASS, move_of_point
 from ..engine.board.position import Position, list_legal_moves
 from ..engine.errors import KosumiError
-from ..engine.features.encoding import Encoder
+from ..engine.features.encoding import KOSUMI, Encoder, Inputs
 from ..engine.game import Game
 from ..engine.notation import format_result, format_vertex
 from ..engine.player import Player
+from ..engine.probability import softmax
 from ..engine.records import parse_record
 from ..engine.rules import parse_rules
 from ..engine.search.evaluator import Evaluator, evaluate_positions
 from ..nets.train.games import PackedGame, sgf_files
+from ..nets.train.labels import OWNERSHIP_LEVELS, LabelStore
 
 
 def _draw_moves(games: Sequence[PackedGame], count: int) -> list[tuple[PackedGame, int]]:
@@ -43,6 +45,36 @@ def network_hits(evaluator: Evaluator, games: Sequence[PackedGame], count: int) 
         played = move_of_point(abs(int(game.moves[number])), game.setup.size)
         hits += legal[logits[legal].argmax()] == played
     return int(hits), len(chosen)
+
+
+def label_errors(evaluator: Evaluator, store: LabelStore) -> dict[str, float]:
+    """Return how far a network is from a teacher's labels on average, for each board size."""
+    if evaluator.encoding != KOSUMI:
+        raise KosumiError("labels hold the inputs of Kosumi's own networks only")
+    figures = {}
+    for size, files in sorted(store.by_size.items()):
+        rows = []
+        for labels in files:
+            for index, inputs in enumerate(zip(*labels.inputs, strict=True)):
+                found = evaluator.evaluate(Inputs(*(array[None] for array in inputs)))
+                wanted = softmax(labels.logits[index].astype(np.float64))
+                policy, is_played = softmax(found.logits[0].astype(np.float64)), wanted > 0
+                _, value, score, owners = (np.ravel(np.asarray(array)) for array in found.arrays)
+                rows.append(
+                    {
+                        "policy_divergence": wanted[is_played]
+                        @ np.log((wanted / policy)[is_played]),
+                        "same_top_move": policy.argmax() == wanted.argmax(),
+                        "win_rate_error": abs(value[0] - labels.value[index]) / 2,
+                        "score_error": abs(score[0] - labels.score[index]),
+                        "ownership_error": abs(
+                            owners - labels.ownership[index] / OWNERSHIP_LEVELS
+                        ).mean(),
+                    }
+                )
+        figures[f"positions_{size}"] = len(rows)
+        figures |= {f"{name}_{size}": float(np.mean([r[name] for r in rows])) for name in rows[0]}
+    return figures
 
 
 def scoring_hits(player: Player, archive: Path, answers: Path, count: int) -> tuple[int, int, int]:

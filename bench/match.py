@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engine.board.layout import BLACK, EMPTY, WHITE, board_points, row_and_column
+from ..engine.board.layout import BLACK, BOTH, EMPTY, WHITE, board_points, row_and_column
+from ..engine.clock import TimeControl
 from ..engine.errors import KosumiError
 from ..engine.files import write_atomically
 from ..engine.game import Game, Move, Setup
@@ -20,11 +21,13 @@ from ..engine.handicap import fixed_handicap
 from ..engine.rules import parse_rules
 from ..engine.sgf_writer import game_to_sgf
 from ..engine.threads import in_background
-from ..gtp.controller import Controller, Refusal
-from .referee import count_game, play_game, set_up
-from .statistics import wilson_interval
+from ..gtp.clock_commands import parse_time_control
+from ..gtp.controller import Controller, EngineFailure, Refusal
+from .referee import Outcome, count_game, play_game, set_up
+from .statistics import SequentialTest, wilson_interval
 
-FORMAT, VERSION = "kosumi-match", 1
+FORMAT, VERSION = "kosumi-match", 2
+RESULTS_FILE = "results.json"
 NEAREST_LINE, FARTHEST_LINE = 2, 4  # of random opening moves, from 0: corner points, as people play
 
 log = logging.getLogger(__name__)
@@ -42,6 +45,19 @@ class Terms:
     handicap: int = 0  # with stones, the first engine is always White
     opening_moves: int = 0  # random ones, the same for each pair of games
     seed: int = 0
+    # Version 2 added these.
+    clock: str = "none"  # the arguments of `kata-time_settings`
+    first_name: str = ""  # in a tournament
+    second_name: str = ""
+
+    @property
+    def time_control(self) -> TimeControl | None:
+        """The clock, if there is one."""
+        kind, *words = self.clock.lower().split() or ["none"]
+        control = parse_time_control(kind, words)
+        if control and (control.period % 1 or control.main + control.period < 1):
+            raise KosumiError("GTP counts whole seconds, so periods must too, and 1 s is the least")
+        return control
 
 
 def opening(terms: Terms, number: int) -> Game:
@@ -61,7 +77,7 @@ def opening(terms: Terms, number: int) -> Game:
 
 
 def summarise(games: list[dict]) -> dict:
-    """Return the first engine's results; a draw counts half."""
+    """Return the first engine's results; a draw counts half. Forfeits are of either engine."""
     wins, draws = (sum(game["first_score"] == score for game in games) for score in (1, 0.5))
     return {
         "games": len(games),
@@ -69,9 +85,26 @@ def summarise(games: list[dict]) -> dict:
         "draws": draws,
         "losses": len(games) - wins - draws,
         "forfeits": sum(game["result"].endswith("+F") for game in games),
+        "lost_on_time": sum(game["result"].endswith("+T") for game in games),
         "win_rate": (wins + draws / 2) / max(len(games), 1),
         "interval": wilson_interval(wins + draws / 2, len(games)),
     }
+
+
+def read_match(path: Path) -> tuple[Terms, list[dict]]:
+    """Return the terms and the games in a results file of any version so far."""
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] != FORMAT or stored["version"] > VERSION:
+            raise KosumiError(f"{path} is not a {FORMAT} file of version {VERSION} or less")
+        summarise(stored["games"])
+        for game in stored["games"]:
+            is_sound = game["first_score"] in (0, 0.5, 1) and game["number"] > 0
+            if not is_sound or game["first_color"] not in ("black", "white"):
+                raise ValueError(f"game {game['number']} has no valid result")
+        return Terms(**stored["terms"]), stored["games"]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise KosumiError(f"cannot read the results in {path}: {error!r}") from None
 
 
 class Match:
@@ -82,48 +115,54 @@ class Match:
     ) -> None:
         """`settle` counts a game whose players disagree. `timeout` is the seconds for any reply."""
         self.terms, self.folder, self._settle, self._timeout = terms, folder, settle, timeout
-        self._path, self._saving = folder / "results.json", threading.Lock()
-        self.games: list[dict] = self._load() if self._path.exists() else []
+        self._path, self._saving = folder / RESULTS_FILE, threading.Lock()
+        self._control, self._have_started = terms.time_control, set()
+        self._is_over = False
+        stored, self.games = read_match(self._path) if self._path.exists() else (terms, [])
+        if stored != terms:
+            raise KosumiError(f"{folder} holds a match on other terms; choose another folder")
 
-    def _load(self) -> list[dict]:
+    def _prepare(self, engine: Controller, game: Game) -> str:
+        """Set an engine up, and return the name that it gives."""
         try:
-            stored = json.loads(self._path.read_bytes())
-            if stored["format"] != FORMAT or stored["version"] > VERSION:
-                raise KosumiError(
-                    f"{self._path} is not a {FORMAT} file of version {VERSION} or less"
-                )
-            if Terms(**stored["terms"]) != self.terms:
-                raise KosumiError(
-                    f"{self.folder} holds a match on other terms; choose another folder"
-                )
-            summarise(stored["games"])
-        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-            raise KosumiError(f"cannot resume from {self._path}: {error!r}") from None
-        return stored["games"]
+            name = f"{engine.ask('name')} {engine.ask('version')}".splitlines()[0]
+            self._have_started.add(engine.command_line)
+            set_up(engine, game, self.terms.rules, self._control)
+        except Refusal as error:
+            raise KosumiError(f"{engine.command_line!r} refuses the set-up: {error}") from None
+        return name
 
     def _play(self, number: int, first: Controller, second: Controller) -> None:
         terms, game = self.terms, opening(self.terms, number)
         first_color = WHITE if number % 2 or terms.handicap else BLACK
-        black, white = (first, second) if first_color == BLACK else (second, first)
-        engines = {BLACK: black, WHITE: white}
-        names = {}
-        for key, engine in (("PB", black), ("PW", white)):
+        engines = {first_color: first, BOTH - first_color: second}
+        names = {first_color: terms.first_name, BOTH - first_color: terms.second_name}
+        outcome = Outcome()
+        for color, engine in engines.items():
             try:
-                names[key] = f"{engine.ask('name')} {engine.ask('version')}".splitlines()[0]
-                set_up(engine, game, terms.rules)
-            except Refusal as error:
-                raise KosumiError(f"{engine.command_line!r} refuses the set-up: {error}") from None
-        outcome = play_game(game, engines)
+                name = self._prepare(engine, game)
+            except EngineFailure as error:
+                # One that has never said a word has a bad command line, and would lose every game.
+                if engine.command_line not in self._have_started:
+                    raise
+                outcome.lose(color, "F", f"forfeit: {error}")
+                break
+            names[color] = names[color] or name
+        else:
+            outcome = play_game(game, engines, self._control)
         if not outcome.result:
             outcome.result, outcome.reason = count_game(game, engines, self._settle)
-        file = f"game-{number + 1:04}.sgf"
-        write_atomically(
-            self.folder / file,
-            game_to_sgf(game, names | {"RE": outcome.result, "C": outcome.reason}),
-        )
+        # On Ctrl-C the engines die too, which is no fault of theirs.
+        if not self._is_over:
+            facts = {"PB": names[BLACK], "PW": names[WHITE], "RE": outcome.result}
+            self._save(number + 1, first_color, game, outcome, facts | {"C": outcome.reason})
+
+    def _save(
+        self, number: int, first_color: int, game: Game, outcome: Outcome, facts: dict
+    ) -> None:
         entry = {
-            "number": number + 1,
-            "sgf": file,
+            "number": number,
+            "sgf": f"game-{number:04}.sgf",
             "first_color": "black" if first_color == BLACK else "white",
             "result": outcome.result,
             "reason": outcome.reason,
@@ -132,32 +171,28 @@ class Match:
             "black_seconds": round(outcome.seconds[BLACK], 2),
             "white_seconds": round(outcome.seconds[WHITE], 2),
         }
+        write_atomically(self.folder / entry["sgf"], game_to_sgf(game, facts))
         with self._saving:
             self.games.append(entry)
-            stored = {
-                "format": FORMAT,
-                "version": VERSION,
-                "terms": asdict(terms),
-                "games": self.games,
-            }
-            write_atomically(self._path, json.dumps(stored, indent=1).encode())
-            score = sum(played["first_score"] for played in self.games)
+            stored = {"format": FORMAT, "version": VERSION, "terms": asdict(self.terms)}
+            write_atomically(
+                self._path, json.dumps(stored | {"games": self.games}, indent=1).encode()
+            )
             log.info(
                 "game %d, first engine %s: %s in %d moves (%s); it has %g of %d",
-                *(
-                    number + 1,
-                    entry["first_color"],
-                    outcome.result,
-                    len(game.moves),
-                    outcome.reason,
-                ),
-                *(score, len(self.games)),
+                *(number, entry["first_color"], outcome.result, len(game.moves), outcome.reason),
+                *(sum(played["first_score"] for played in self.games), len(self.games)),
             )
 
-    def _work(self, numbers: "queue.SimpleQueue[int | None]") -> None:
+    def _scores(self) -> list[float]:
+        return [game["first_score"] for game in self.games]
+
+    def _work(self, numbers: "queue.SimpleQueue[int | None]", test: SequentialTest | None) -> None:
         with ExitStack() as running:
             engines: dict[int, Controller] = {}
             for number in iter(numbers.get, None):
+                if self._is_over or (test and test.verdict(self._scores())):
+                    return
                 for seat, command_line in enumerate((self.terms.first, self.terms.second)):
                     # An engine that crashed or hung has forfeited one game, and gets a new process.
                     if seat not in engines or engines[seat].process.poll() is not None:
@@ -166,13 +201,21 @@ class Match:
                         )
                 self._play(number, engines[0], engines[1])
 
-    def run(self, games: int, parallel: int = 1) -> dict:
-        """Play until there are `games` results, and return `summarise` of them."""
+    def run(self, games: int, parallel: int = 1, test: SequentialTest | None = None) -> dict:
+        """Play until there are `games` results, or `test` has a verdict; `summarise` them."""
         done = {game["number"] - 1 for game in self.games}
         numbers: queue.SimpleQueue[int | None] = queue.SimpleQueue()
         for number in (*(n for n in range(games) if n not in done), *[None] * parallel):
             numbers.put(number)
-        tables = [in_background(self._work, numbers) for _ in range(parallel)]
-        for table in wait(tables, return_when=FIRST_EXCEPTION).done:
-            table.result()
-        return summarise(self.games)
+        self._is_over = False
+        tables = [in_background(self._work, numbers, test) for _ in range(parallel)]
+        try:
+            for table in wait(tables, return_when=FIRST_EXCEPTION).done:
+                table.result()
+        finally:
+            self._is_over = True
+        summary = summarise(self.games)
+        if test:
+            ratio, verdict = test.log_ratio(self._scores()), test.verdict(self._scores())
+            summary["sprt"] = {"log_ratio": ratio, "bounds": test.bounds, "accepted": verdict}
+        return summary

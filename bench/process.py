@@ -1,6 +1,8 @@
 """The engine as a client sees it: how soon it answers, and how much memory it takes."""
 
 import os
+import random
+import statistics
 import tempfile
 import time
 
@@ -54,3 +56,22 @@ def memory_use(command_line: str, seconds: float, games: int) -> dict[str, list[
             playing.append(process.memory_info().rss // MEBIBYTE)
     step = max(games // MEMORY_READINGS, 1)
     return {"analysis_mib": analysis, "games_mib": playing[step - 1 :: step]}
+
+
+def interrupt_times(command_line: str, trials: int, seconds: float) -> dict[str, float]:
+    """Return how long the next command waits for an analysis of up to `seconds` to stop."""
+    waits, generator = [], random.Random(0)
+    with Controller(command_line) as engine:
+        for number in range(trials):
+            color = "bw"[number % 2]
+            engine.ask(f"genmove {color}" if (number + 1) % MOVES_PER_GAME else "clear_board")
+            engine.write("kata-analyze 10 ownership true")
+            time.sleep(seconds * generator.random())
+            started = time.perf_counter()
+            engine.ask("protocol_version")  # returns the end of the analysis
+            engine.read_reply()
+            waits.append(time.perf_counter() - started)
+    return {
+        "median_interrupt_seconds": statistics.median(waits),
+        "longest_interrupt_seconds": max(waits),
+    }

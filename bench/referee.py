@@ -1,18 +1,22 @@
 """One game between two GTP engines, with every move checked."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ..engine.board.layout import BLACK, BOTH, EMPTY, PASS, WHITE
+from ..engine.clock import TimeControl
 from ..engine.errors import KosumiError
 from ..engine.game import Game
 from ..engine.judgement import Judgement, count_without, lead_as_it_stands
 from ..engine.notation import COLOR_LETTERS, format_result, format_vertex, parse_vertex
 from ..gtp.controller import Controller, Refusal
+from .timekeeper import Timekeeper, time_settings
 
 MAX_MOVES_PER_POINT = 4
+GRACE_SECONDS = 2.0  # for an engine whose flag has fallen to answer, before it is killed
 KGS_RULES = {
     "chinese": "chinese",
     "japanese": "japanese",
@@ -20,6 +24,8 @@ KGS_RULES = {
     "aga": "aga",
     "new-zealand": "new_zealand",
 }
+
+KATAGO_RULES = {"tromp-taylor": "tromp-taylor", "cgos": '{"suicide":false,"friendlyPassOk":false}'}
 
 
 @dataclass
@@ -35,16 +41,24 @@ class Outcome:
         """BLACK, WHITE, or EMPTY for a draw."""
         return {"B": BLACK, "W": WHITE}.get(self.result[:1], EMPTY)
 
+    def lose(self, color: int, how: str, reason: str) -> None:
+        """End the game with a loss for `color`; `how` is SGF's letter for it."""
+        self.result, self.reason = f"{COLOR_LETTERS[BOTH - color]}+{how}", reason
 
-def set_up(engine: Controller, game: Game, rules_name: str) -> None:
+
+def set_up(
+    engine: Controller, game: Game, rules_name: str, control: TimeControl | None = None
+) -> None:
     """Bring an engine to the game's position, and tell it the rules if it can be told."""
-    known = engine.ask("list_commands").split()
+    known = engine.commands
     if "kgs-rules" in known and rules_name in KGS_RULES:
         engine.ask(f"kgs-rules {KGS_RULES[rules_name]}")
-    elif "kata-set-rules" in known and rules_name == "tromp-taylor":
-        engine.ask(f"kata-set-rules {rules_name}")
+    elif "kata-set-rules" in known and rules_name in KATAGO_RULES:
+        engine.ask(f"kata-set-rules {KATAGO_RULES[rules_name]}")
     for command in (f"boardsize {game.size}", "clear_board", f"komi {game.setup.komi:g}"):
         engine.ask(command)
+    if settings := time_settings(control, known):
+        engine.ask(settings)
     if game.setup.stones:
         vertices = (format_vertex(point, game.size) for _, point in game.setup.stones)
         engine.ask(f"set_free_handicap {' '.join(vertices)}")
@@ -52,30 +66,50 @@ def set_up(engine: Controller, game: Game, rules_name: str) -> None:
         engine.ask(f"play {COLOR_LETTERS[color]} {format_vertex(point, game.size)}")
 
 
-def play_game(game: Game, engines: Mapping[int, Controller]) -> Outcome:
+def _timed_move(
+    engine: Controller, color: int, clock: Timekeeper | None
+) -> tuple[str | None, float]:
+    """Return the engine's move, or None if its flag fell, and the seconds that it took."""
+    letter, allowance = COLOR_LETTERS[color], clock.allowance if clock else math.inf
+    if clock and "time_left" in engine.commands:
+        engine.ask(f"time_left {letter} {clock.time_left('kgs-time_settings' in engine.commands)}")
+    started, answer = time.monotonic(), None
+    try:
+        answer = engine.ask(f"genmove {letter}", allowance + GRACE_SECONDS if clock else None)
+    except KosumiError:
+        if time.monotonic() - started <= allowance:
+            raise
+    seconds = time.monotonic() - started
+    if clock and seconds <= allowance:
+        clock.charge(seconds)
+    return answer if seconds <= allowance else None, seconds
+
+
+def play_game(
+    game: Game, engines: Mapping[int, Controller], control: TimeControl | None = None
+) -> Outcome:
     """Play on in `game`. The result stays empty if the game has to be counted."""
-    outcome = Outcome()
-    while game.position.passes < 2 and len(game.moves) < MAX_MOVES_PER_POINT * game.size**2:
+    outcome, clocks = Outcome(), {color: Timekeeper(control) for color in engines if control}
+    longest = MAX_MOVES_PER_POINT * game.size**2
+    while not outcome.result and game.position.passes < 2 and len(game.moves) < longest:
         color = culprit = game.to_move
         try:
-            started = time.monotonic()
-            answer = engines[color].ask(f"genmove {COLOR_LETTERS[color]}")
-            outcome.seconds[color] += time.monotonic() - started
-            if answer.lower() == "resign":
-                outcome.result, outcome.reason = f"{COLOR_LETTERS[BOTH - color]}+R", "resignation"
-                break
-            point = parse_vertex(answer, game.size)
-            if not game.is_legal(color, point):
+            answer, seconds = _timed_move(engines[color], color, clocks.get(color))
+            outcome.seconds[color] += seconds
+            if answer is None:
+                outcome.lose(color, "T", "time")
+            elif answer.lower() == "resign":
+                outcome.lose(color, "R", "resignation")
+            elif not game.is_legal(color, point := parse_vertex(answer, game.size)):
                 raise KosumiError(f"illegal move {answer}")
-            game.play(color, point)
-            culprit = BOTH - color
-            engines[culprit].ask(f"play {COLOR_LETTERS[color]} {format_vertex(point, game.size)}")
+            else:
+                game.play(color, point)
+                culprit = BOTH - color
+                engines[culprit].ask(
+                    f"play {COLOR_LETTERS[color]} {format_vertex(point, game.size)}"
+                )
         except KosumiError as error:
-            outcome.result, outcome.reason = (
-                f"{COLOR_LETTERS[BOTH - culprit]}+F",
-                f"forfeit: {error}",
-            )
-            break
+            outcome.lose(culprit, "F", f"forfeit: {error}")
     return outcome
 
 

@@ -3,16 +3,18 @@
 import codecs
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from ..engine.errors import KosumiError
 
 VERSION = 1
 MAX_BYTES = 2**16
-PATH_OPTIONS = ("weights", "rollout-weights", "log")  # relative to the file, wherever a GUI starts
+# These are relative to the file, wherever a GUI starts.
+PATH_OPTIONS = ("weights", "rollout-weights", "log", "out", "password-file", "stop-file")
 
 
-def read_config(path: Path) -> list[str]:
-    """Return the file's options as command-line words."""
+def read_table(path: Path) -> dict[str, Any]:
+    """Return all that a file holds but its version."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -24,6 +26,16 @@ def read_config(path: Path) -> list[str]:
         raise KosumiError(f"cannot read the configuration {path}: {error}") from None
     if table.pop("version", 1) != VERSION:
         raise KosumiError(f"{path} is not of configuration version {VERSION}")
+    return table
+
+
+def read_config(path: Path) -> list[str]:
+    """Return the file's options as command-line words."""
+    return option_words(read_table(path), path)
+
+
+def option_words(table: dict[str, Any], path: Path) -> list[str]:
+    """Return the options in a table from the file at `path` as command-line words."""
     words = []
     for key, value in table.items():
         name = key.replace("_", "-")
@@ -31,6 +43,10 @@ def read_config(path: Path) -> list[str]:
             words.append(f"--{name}" if value else f"--no-{name}")
         elif isinstance(value, dict):
             words += [f"--{name}={inner}={number}" for inner, number in value.items()]
+        elif isinstance(value, list):
+            words.append(f"--{name}={','.join(map(str, value))}")
+        elif name == "password":
+            raise KosumiError(f"{path} may not hold a password; name a password-file")
         elif name in PATH_OPTIONS and value != "none":
             words.append(f"--{name}={path.parent / Path(str(value)).expanduser()}")
         else:

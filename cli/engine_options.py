@@ -4,7 +4,18 @@ import argparse
 
 from .. import weights
 from ..engine.machine import available_cores
-from .values import memory_size, path, whole
+from .values import memory_size, number, path, whole
+
+
+def add_playing_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare how long and how well to play."""
+    add, switch = parser.add_argument, argparse.BooleanOptionalAction
+    add("--seconds", type=number(0.001), help="the most for a move (3 if nothing else limits it)")
+    add("--visits", type=whole(1, 2**30), help="the most for a move; 1 is the network alone")
+    add("--level", type=whole(1, 10), help="from 1, a beginner, to 10, full strength (the default)")
+    add("--ponder", action=switch, default=False, help="think on the opponent's time")
+    add("--resign", action=switch, default=True)
+    add("--lag", type=number(0), default=0.25, help="seconds a move lost in transit (default 0.25)")
 
 
 def add_engine_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,21 +14,27 @@ from .config import read_config
 # Each command's module is imported only when it is asked for, so that GTP starts quickly.
 COMMANDS = {
     "gtp": "play over the Go Text Protocol (the default)",
-    "match": "play two GTP engines against each other",
+    "play": "play a game in the terminal",
+    "review": "review a game: an annotated SGF and a web page",
+    "analysis": "answer KataGo's JSON analysis queries, as KaTrain sends them",
+    "cgos": "play on a Computer Go Server",
+    "match": "play a match or a tournament between GTP engines",
+    "rate": "give Elo ratings from match results",
     "train": "train the rollout policy or the network",
     "bench": "measure speed and accuracy",
     "doctor": "report devices and caches, and compile ahead of time",
 }
+QUIET_COMMANDS = ("gtp", "analysis")  # their clients read stderr
 INTERRUPTED = 130
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command; return the exit status."""
-    # Kosumi spreads its own work over the cores; a pool of BLAS threads would only slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # On Python 3.12 and later, a docstring in sgfmill warns on stderr, which clients read.
-    warnings.filterwarnings("ignore", "invalid escape sequence", SyntaxWarning)
-    words = list(sys.argv[1:] if arguments is None else arguments)
+def _configured(options: argparse.Namespace) -> list[str]:
+    return read_config(options.config) if getattr(options, "config", None) else []
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Return a command's options, those in its file included. `run` is the command itself."""
+    words = list(arguments)
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help")):
         words.insert(0, "gtp")
     parser = argparse.ArgumentParser(prog="kosumi", description="A Go engine.")
@@ -38,13 +44,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if name == words[0]:
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            stored = getattr(module, "stored_options", _configured)
+            command.set_defaults(run=module.run, stored=stored)
+    options = parser.parse_args(words)
+    # The file's options come first, so that the command line overrides them.
+    return parser.parse_args([words[0], *options.stored(options), *words[1:]])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command; return the exit status."""
+    # Kosumi spreads its own work over the cores; a pool of BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # On Python 3.12 and later, a docstring in sgfmill warns on stderr, which clients read.
+    warnings.filterwarnings("ignore", "invalid escape sequence", SyntaxWarning)
     try:
-        options = parser.parse_args(words)
-        if getattr(options, "config", None):
-            # The file's options come first, so that the command line overrides them.
-            options = parser.parse_args([words[0], *read_config(options.config), *words[1:]])
-        if options.command != "gtp":
+        options = parse(sys.argv[1:] if arguments is None else arguments)
+        if options.command not in QUIET_COMMANDS:
             logging.basicConfig(format="%(message)s")
             logging.getLogger("kosumi").setLevel(logging.INFO)
         return options.run(options) or 0

@@ -3,19 +3,24 @@
 import argparse
 import json
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from .. import weights
-from ..bench.match import Match, Terms
+from ..bench.match import Match, Terms, opening
 from ..bench.referee import ask_referee
+from ..bench.statistics import SequentialTest
+from ..bench.tournament import PAIRINGS, Tournament
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
+from ..engine.errors import KosumiError
 from ..engine.game import MAX_KOMI, Game, compile_board
 from ..engine.judgement import judge
 from ..engine.notation import format_result
 from ..engine.rollout.weights import load_policy
 from ..engine.rules import RULE_SETS
 from ..gtp.controller import REPLY_SECONDS
+from .config import option_words, read_table
 from .values import number, path, whole
 
 REFEREE_ROLLOUTS = 1000
@@ -24,20 +29,17 @@ REFEREE_ROLLOUTS = 1000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
-    add("first", help="a GTP engine's command line, in quotes; results are from its side")
-    add("second", help="its opponent's")
-    add("--games", type=whole(1, 10**6), default=10)
+    add("first", help="a GTP engine's command line, in quotes; or a tournament's TOML file")
+    add("second", nargs="?", help="the opponent's command line")
+    add("--games", type=whole(1, 10**6), default=10, help="for each pairing")
     add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=19)
     add("--komi", type=number(-MAX_KOMI, MAX_KOMI), default=7.5)
     add("--rules", choices=RULE_SETS, default="chinese")
     add("--handicap", type=whole(0, 9), default=0, help="stones that the first engine gives")
-    add(
-        "--opening-moves",
-        type=whole(0, 20),
-        default=0,
-        help="random, and shared by each pair of games",
-    )
+    add("--opening-moves", type=whole(0, 20), default=0, help="random; each pair of games shares")
     add("--seed", type=whole(0), default=0, help="of the openings")
+    add("--clock", default="none", help="such as 'absolute 60', 'fischer 60 1', 'byoyomi 60 5 3'")
+    add("--sprt", metavar="ELO0,ELO1[,ALPHA,BETA]", help="stop once either difference is accepted")
     add("--referee", metavar="COMMAND", help="an engine that counts when the players disagree")
     add("--parallel", type=whole(1, 256), default=1, help="games at once")
     add("--timeout", type=number(0.001, 10**6), default=REPLY_SECONDS, help="seconds for any reply")
@@ -45,31 +47,83 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true")
 
 
+def stored_options(options: argparse.Namespace) -> list[str]:
+    """Return a tournament file's options as command-line words."""
+    if options.second is not None:
+        return []
+    file = path(options.first)
+    if not file.is_file():
+        raise KosumiError(f"give two engines, or a tournament file; {file} is not a file")
+    table = {"out": file.with_suffix("").name + "-games"} | read_table(file)
+    return option_words({k: v for k, v in table.items() if k not in ("engines", "pairing")}, file)
+
+
 def _count_by_rollouts(game: Game) -> str:
     tables = load_policy(weights.ROLLOUT)[0].tables()
     return format_result(judge(game, tables, None, REFEREE_ROLLOUTS).black_lead)
 
 
-def run(options: argparse.Namespace) -> None:
-    """Play the match, and print its result."""
-    compile_board()
+def _sequential_test(text: str | None) -> SequentialTest | None:
+    try:
+        return SequentialTest(*map(float, text.split(","))) if text else None
+    except (ValueError, TypeError):
+        raise KosumiError(f"--sprt takes two or four numbers with commas, not {text!r}") from None
+
+
+def _pairings(options: argparse.Namespace) -> dict[Path, Terms]:
     terms = Terms(
         *(options.first, options.second, options.size, options.komi, options.rules),
-        *(options.handicap, options.opening_moves, options.seed),
+        *(options.handicap, options.opening_moves, options.seed, options.clock),
     )
+    opening(terms, 0)  # refuses a handicap that the board cannot take
     folder = options.out or Path(time.strftime("runs/match-%Y%m%d-%H%M%S"))
-    settle = (
-        partial(ask_referee, options.referee, options.rules)
-        if options.referee
-        else _count_by_rollouts
+    if options.second is not None:
+        return {folder: terms}
+    table = read_table(path(options.first))
+    tournament = Tournament(table.get("engines", {}), table.get("pairing", PAIRINGS[0]))
+    return {
+        folder / f"{first} vs {second}": replace(
+            terms,
+            first=tournament.engines[first],
+            second=tournament.engines[second],
+            first_name=first,
+            second_name=second,
+        )
+        for first, second in tournament.pairs()
+    }
+
+
+def _describe(match: Match, summary: dict) -> str:
+    terms, (low, high) = match.terms, summary["interval"]
+    who = (
+        f"Against {terms.second_name}, {terms.first_name}"
+        if terms.first_name
+        else "The first engine"
     )
-    summary = Match(terms, folder, settle, options.timeout).run(options.games, options.parallel)
-    if options.json:
-        print(json.dumps(summary))
-        return
-    low, high = summary["interval"]
-    print(
-        f"The first engine won {summary['wins']}, drew {summary['draws']} and lost "
-        f"{summary['losses']} of {summary['games']} games ({summary['forfeits']} forfeits).\n"
-        f"Win rate {summary['win_rate']:.1%}, 95% interval {low:.1%} to {high:.1%}. Games: {folder}"
+    text = (
+        f"{who} won {summary['wins']}, drew {summary['draws']} and lost {summary['losses']} of "
+        f"{summary['games']} games ({summary['forfeits']} forfeits, "
+        f"{summary['lost_on_time']} on time).\n"
+        f"Win rate {summary['win_rate']:.1%}, 95% interval {low:.1%} to {high:.1%}. "
+        f"Games: {match.folder}"
     )
+    if test := summary.get("sprt"):
+        verdict = f"{test['accepted']} accepted" if test["accepted"] else "undecided"
+        text += f"\nSPRT: {verdict}, at a log-likelihood ratio of {test['log_ratio']:.2f}."
+    return text
+
+
+def run(options: argparse.Namespace) -> None:
+    """Play the match, or each match of the tournament, and print the results."""
+    compile_board()
+    test, settle = _sequential_test(options.sprt), _count_by_rollouts
+    if options.referee:
+        settle = partial(ask_referee, options.referee, options.rules)
+    matches = [
+        Match(t, folder, settle, options.timeout) for folder, t in _pairings(options).items()
+    ]
+    for match in matches:
+        summary = match.run(options.games, options.parallel, test)
+        if match.terms.first_name:
+            summary |= {"first": match.terms.first_name, "second": match.terms.second_name}
+        print(json.dumps(summary) if options.json else _describe(match, summary), flush=True)

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-from dataclasses import fields, replace
 from functools import cached_property
 
 import psutil
@@ -43,19 +42,9 @@ class Blueprint:
         is_foreign = self.network and not isinstance(self.network.architecture, KosumiNetwork)
         if self.options.preset == "default" and is_foreign:
             settings = FOR_STRONG_NETWORKS
-        names = [field.name for field in fields(settings)]
         for change in self.options.set:
             name, _, text = change.partition("=")
-            name = name.replace("-", "_")
-            if name not in names:
-                raise KosumiError(
-                    f"unknown search setting {name!r}; choose from {', '.join(names)}"
-                )
-            try:
-                value = float({"true": "1", "false": "0"}.get(text.lower()) or text)
-                settings = replace(settings, **{name: type(getattr(settings, name))(value)})
-            except (ValueError, OverflowError):
-                raise KosumiError(f"the setting {name} needs a number, not {text!r}") from None
+            settings = settings.changed(name, text)
         return settings
 
     def require_network(self) -> Network:
@@ -89,7 +78,7 @@ class Blueprint:
         search = Search(
             evaluator, tables, self.settings, threads=options.threads, memory=0, seed=options.seed
         )
-        player = Player(search, tables)
+        player = Player(search, tables, options.seed)
         player.warm_up(self.only_size or 19)
         # Only now is it known what the libraries and the compiled code take.
         taken = psutil.Process().memory_info().rss + MEMORY_HEADROOM

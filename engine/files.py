@@ -22,12 +22,20 @@ def cache_folder() -> Path:
     """Return a writable folder for compiled code and converted networks."""
     preferred = Path(os.environ.get("KOSUMI_CACHE") or platformdirs.user_cache_dir("kosumi"))
     try:
-        preferred.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=preferred).close()
-    except OSError:
+        require_writable(preferred)
+    except KosumiError:
         # Cached code is executed, so a predictable name in a shared folder would be unsafe.
         return Path(tempfile.mkdtemp(prefix="kosumi-"))
     return preferred
+
+
+def require_writable(folder: Path) -> None:
+    """Create a folder, and fail now if long work could not be saved in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise KosumiError(f"cannot write in {folder}: {error.strerror}") from error
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -1,6 +1,7 @@
 """Colours, points and results as people and GTP write them."""
 
 import re
+from collections.abc import Iterable
 
 from .board.layout import BLACK, PASS, WHITE, point_at, row_and_column
 from .errors import KosumiError
@@ -42,6 +43,11 @@ def format_vertex(point: int, size: int) -> str:
         return "pass"
     row, column = row_and_column(point)
     return f"{COLUMNS[column]}{size - row}"
+
+
+def format_vertices(points: Iterable[int], size: int) -> str:
+    """Write points with spaces between them."""
+    return " ".join(format_vertex(int(point), size) for point in points)
 
 
 def format_result(black_lead: float) -> str:

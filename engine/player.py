@@ -12,9 +12,13 @@ from .clock import Budget
 from .endgame import Plan, plan_move
 from .game import Game, Setup, compile_board
 from .judgement import ROLLOUTS, Judgement, judge
+from .levels import FULL_STRENGTH, LEVELS, Level, draw_move
 from .rollout.weights import PolicyTables
-from .search.report import Candidate, Report, variation
+from .sampling import tree_policy
+from .search.pruning import children
+from .search.report import Candidate, Report, variation_with_visits
 from .search.search import UNLIMITED, Search
+from .search.tree import ROOT
 
 RESIGN = -1  # in place of a point
 UNTIMED = Budget(math.inf, math.inf)
@@ -41,14 +45,16 @@ class Turn:
     must_capture: bool = False  # see `plan_move`
     may_be_strict: bool = False
     may_resign: bool = True
-    allowed: np.ndarray | None = None  # bool [moves], by move index
+    avoided: np.ndarray | None = None  # see `no_avoidance`
+    level: int = FULL_STRENGTH
 
 
 class Player:
     """Chooses moves with a search, and judges finished games."""
 
-    def __init__(self, search: Search, tables: PolicyTables) -> None:
+    def __init__(self, search: Search, tables: PolicyTables, seed: int | None = None) -> None:
         self.search, self.tables = search, tables
+        self._generator = np.random.default_rng(seed)
         self._judged: tuple[tuple, Judgement] | None = None
 
     def warm_up(self, size: int) -> None:
@@ -58,9 +64,10 @@ class Player:
         for _ in range(2):
             self.choose_move(game, Turn(game.to_move, visits=self.search.visits + 3))
             candidate = self.search.report().candidates[0]
-            variation(self.search.tree, candidate)
+            variation_with_visits(self.search.tree, candidate)
             game.play(game.to_move, point_of_move(candidate.move, size))
         self.search.prune()
+        tree_policy(self.tables, game.position)
         plan_move(game, BLACK, judge(game, self.tables, None, 2), False, False)
         self.search.forget()
 
@@ -72,7 +79,8 @@ class Player:
             rollouts = int(min(max(seconds / ROLLOUT_SECONDS, GLANCE_ROLLOUTS), ROLLOUTS))
             has_time = 8 * self.search.evaluation_seconds < seconds
             evaluator = self.search.evaluator if has_time else None
-            self._judged = key, judge(game, self.tables, evaluator, rollouts)
+            share = self.search.settings.ownership_share
+            self._judged = key, judge(game, self.tables, evaluator, rollouts, share)
         return self._judged[1]
 
     def _plan(self, game: Game, turn: Turn) -> Plan:
@@ -91,20 +99,37 @@ class Player:
         `interrupted` is asked every 10 ms, and may look at the search meanwhile.
         """
         started, search = time.monotonic(), self.search
-        search.set_root(game, turn.color, turn.budget.usual / 10)
+        search.set_root(game, turn.color, turn.budget.usual / 10, turn.avoided)
         plan = self._plan(game, turn)
-        if plan.pass_now and (turn.allowed is None or turn.allowed[-1]):
+        if plan.pass_now and (turn.avoided is None or not turn.avoided[turn.color, game.size**2]):
             return PASS
-        allowed = plan.allowed if turn.allowed is None else plan.allowed & turn.allowed
-        search.restrict(allowed, plan.closing * CLOSING_PRIOR / max(plan.closing.sum(), 1))
-        is_time_up = self._timer(turn.budget, started)
+        search.restrict(plan.allowed, plan.closing * CLOSING_PRIOR / max(plan.closing.sum(), 1))
+        level, is_time_up = LEVELS[turn.level], self._timer(turn.budget, started)
         # Closing moves need visits of their own, however many a reused tree already has.
-        visits = max(turn.visits, search.visits + CLOSING_VISITS * bool(plan.closing.any()))
+        visits = max(
+            min(turn.visits, level.visits),
+            search.visits + CLOSING_VISITS * bool(plan.closing.any()),
+        )
         search.run(visits, lambda: interrupted() or is_time_up())
         report = search.report()
         if turn.may_resign and self._is_hopeless(game, turn.color, report):
             return RESIGN
+        if level.temperature and not plan.closing.any():
+            return self._casual_move(game, turn.color, level)
         return point_of_move(_pick(report, plan, game.position.passes > 0).move, game.size)
+
+    def _casual_move(self, game: Game, color: int, level: Level) -> int:
+        """Draw one of the root's allowed moves from a policy."""
+        moves = children(self.search.tree, ROOT)["move"]
+        priors = self.search.tree.root_priors[: len(moves)]
+        if self._generator.random() < level.shape_share:
+            priors = np.where(
+                priors < 0, priors, tree_policy(self.tables, game.position_for(color))[1]
+            )
+        index = draw_move(
+            np.where(priors < 0, 0, priors + 1e-30), level.temperature, self._generator
+        )
+        return point_of_move(int(moves[index]), game.size)
 
     def _timer(self, budget: Budget, started: float) -> Callable[[], bool]:
         """Return the test for stopping: early if the choice is made, late if it is undecided."""

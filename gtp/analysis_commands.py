@@ -1,59 +1,72 @@
-"""Live analysis, in Leela Zero's format."""
+"""Live analysis, in Leela Zero's and KataGo's formats."""
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from ..engine.board.layout import move_of_point, point_of_move
+from ..engine.analysis import Analyst, Choice
 from ..engine.errors import KosumiError
 from ..engine.game import Game
 from ..engine.notation import format_vertex, is_color, parse_color, parse_vertex
 from ..engine.player import Player, Turn
-from ..engine.search.report import variation
-from ..engine.search.search import POLL_SECONDS
-from .arguments import format_move, parse_integer, parse_number
+from ..engine.search.avoidance import avoid_moves, no_avoidance
+from .arguments import format_move, parse_flag, parse_integer, parse_number
 from .session import Handler, Session
 
-SCALE = 10_000  # probabilities are whole numbers of this
+SCALE = 10_000  # Leela Zero's probabilities are whole numbers of this
 DEFAULT_INTERVAL = 1.0  # seconds
+PRUNING_SECONDS = 0.05  # a client that moves on must be answered within a tenth of a second
+EXTRAS = ("ownership", "movesOwnership", "pvVisits", "pvEdgeVisits", "rootInfo")
+UNMEASURED = ("ownershipStdev", "movesOwnershipStdev")
 
 
 @dataclass
 class _Request:
     color: int
+    is_katago: bool
     interval: float = DEFAULT_INTERVAL
     max_moves: int | None = None
-    allowed: np.ndarray | None = None  # bool [moves], by move index
+    min_moves: int = 0
+    avoided: np.ndarray = field(default_factory=no_avoidance)
+    extras: set[str] = field(default_factory=set)
 
 
-def _parse_request(game: Game, words: list[str]) -> _Request:
-    request = _Request(parse_color(words.pop(0)) if words and is_color(words[0]) else game.to_move)
+def _parse_request(game: Game, words: list[str], is_katago: bool) -> _Request:
+    color = parse_color(words.pop(0)) if words and is_color(words[0]) else game.to_move
+    request, flags = _Request(color, is_katago), EXTRAS + UNMEASURED if is_katago else ()
     if words and words[0][0].isdigit():
         words.insert(0, "interval")
-    while words:
-        key = words.pop(0)
-        count = 3 if key in ("avoid", "allow") else 1
-        values, words = words[:count], words[count:]
-        if key not in ("interval", "minmoves", "maxmoves", "avoid", "allow"):
+    remaining = iter(words)
+    for key in remaining:
+        if key not in ("interval", "minmoves", "maxmoves", "avoid", "allow", *flags):
             raise KosumiError(f"syntax error: unknown argument {key[:40]!r}")
-        if len(values) < count:
+        values = [next(remaining, "") for _ in range(3 if key in ("avoid", "allow") else 1)]
+        if not all(values):
             raise KosumiError(f"syntax error: {key} lacks a value")
         if key == "interval":
             request.interval = parse_number(values[0], key, low=0) / 100 or math.inf
-        elif count == 1:
-            number = parse_integer(values[0], key)
-            request.max_moves = max(number, 1) if key == "maxmoves" else request.max_moves
+        elif key == "minmoves":
+            request.min_moves = parse_integer(values[0], key)
+        elif key == "maxmoves":
+            request.max_moves = max(parse_integer(values[0], key), 1)
+        elif key in flags:
+            request.extras |= {key} if parse_flag(values[0], key) else set()
         else:
-            named = np.zeros(game.size**2 + 1, bool)
-            for vertex in filter(None, values[1].split(",")):
-                if vertex.lower() != "resign":
-                    named[move_of_point(parse_vertex(vertex, game.size), game.size)] = True
-            if parse_color(values[0]) == request.color and parse_integer(values[2], "depth") > 0:
-                kept = named if key == "allow" else ~named
-                request.allowed = kept if request.allowed is None else request.allowed & kept
+            vertices = [v for v in values[1].split(",") if v and v.lower() != "resign"]
+            points = [parse_vertex(vertex, game.size) for vertex in vertices]
+            whose, depth = parse_color(values[0]), parse_integer(values[2], "depth")
+            avoid_moves(request.avoided, game.size, whose, points, depth, all_but=key == "allow")
+    if unmeasured := request.extras & set(UNMEASURED):
+        raise KosumiError(f"{min(unmeasured)} is not supported")
     return request
+
+
+def _decimals(numbers: Iterable[float]) -> str:
+    return " ".join(f"{number:.3f}" for number in numbers)
 
 
 class _Reporter:
@@ -62,23 +75,39 @@ class _Reporter:
     def __init__(self, session: Session, request: _Request) -> None:
         self._session, self._request = session, request
         self._due = time.monotonic() + request.interval
+        self._analyst: Analyst | None = None
+
+    def _entry(self, analyst: Analyst, order: int, choice: Choice) -> str:
+        extras = self._request.extras
+        line = [format_vertex(point, self._session.game.size) for point in choice.line]
+        shares = {"winrate": choice.win_rate, "prior": choice.prior, "lcb": choice.lower_bound}
+        words = [f"info move {line[0]} visits {choice.visits}"]
+        if self._request.is_katago:
+            words += [f"{name} {share:.6f}" for name, share in shares.items()]
+            words.append(f"utility {choice.utility:.4f}")
+            words += [f"{name} {choice.score:.3f}" for name in ("scoreMean", "scoreLead")]
+        else:
+            words += [f"{name} {round(share * SCALE)}" for name, share in shares.items()]
+        words += [f"order {order} pv", *line]
+        for name in sorted(extras & {"pvVisits", "pvEdgeVisits"}, reverse=True):
+            words += [name, *map(str, choice.line_visits)]
+        if "movesOwnership" in extras:
+            words += ["movesOwnership", _decimals(analyst.ownership(choice.point).tolist())]
+        return " ".join(words)
 
     def send(self, player: Player) -> None:
-        search, size = player.search, self._session.game.size
-        deviations, entries = search.settings.confidence_deviations or 2, []
-        for order, candidate in enumerate(search.report().candidates[: self._request.max_moves]):
-            line = [
-                format_vertex(point_of_move(m, size), size)
-                for m in variation(search.tree, candidate)
-            ]
-            bound = max(candidate.win_rate - deviations * candidate.deviation / 2, 0)
-            entries.append(
-                f"info move {line[0]} visits {candidate.visits} "
-                f"winrate {round(candidate.win_rate * SCALE)} "
-                f"prior {round(candidate.prior * SCALE)} "
-                f"lcb {round(bound * SCALE)} order {order} pv {' '.join(line)}"
-            )
-        self._session.channel.send_line(" ".join(entries))
+        request = self._request
+        analyst = self._analyst = self._analyst or Analyst(
+            player, self._session.game, request.color
+        )
+        found = analyst.analysis(request.max_moves, request.min_moves)
+        parts = [self._entry(analyst, order, choice) for order, choice in enumerate(found.choices)]
+        if "rootInfo" in request.extras:
+            parts.append(f"rootInfo visits {found.visits} winrate {found.win_rate:.6f}")
+            parts.append(f"scoreMean {found.score:.3f} scoreLead {found.score:.3f}")
+        if "ownership" in request.extras:
+            parts += ["ownership", _decimals(analyst.ownership().tolist())]
+        self._session.channel.send_line(" ".join(parts))
 
     def poll(self, player: Player) -> None:
         if time.monotonic() >= self._due:
@@ -86,21 +115,24 @@ class _Reporter:
             self._due = time.monotonic() + self._request.interval
 
 
-def _analyze(session: Session, *words: str) -> None:
-    request, channel = _parse_request(session.game, list(words)), session.channel
+def _analyze(session: Session, *words: str, is_katago: bool) -> None:
+    request, channel = _parse_request(session.game, list(words), is_katago), session.channel
+
+    def should_stop() -> bool:
+        return channel.has_news() or session.should_hurry()
+
     channel.open_reply(session.command)
-    if player := session.player(give_up=channel.has_news):
+    if not should_stop() and (player := session.player(give_up=should_stop)):
         reporter, search = _Reporter(session, request), player.search
-        search.set_root(session.game, request.color, POLL_SECONDS * 10)
-        search.restrict(request.allowed)
-        search.run(should_stop=lambda: channel.has_news() or bool(reporter.poll(player)))
+        search.set_root(session.game, request.color, PRUNING_SECONDS, request.avoided)
+        search.run(should_stop=lambda: should_stop() or bool(reporter.poll(player)))
 
 
-def _genmove_analyze(session: Session, *words: str) -> str:
-    request = _parse_request(session.game, list(words))
+def _genmove_analyze(session: Session, *words: str, is_katago: bool) -> str:
+    request = _parse_request(session.game, list(words), is_katago)
     session.channel.open_reply(session.command)
     reporter = _Reporter(session, request)
-    point = session.think(Turn(request.color, allowed=request.allowed), reporter.poll)
+    point = session.think(Turn(request.color, avoided=request.avoided), reporter.poll)
     # Some clients read only the last report, so there is one even after the shortest search.
     if (player := session.player(0)) and player.search.is_at(session.game, request.color):
         reporter.send(player)
@@ -108,4 +140,9 @@ def _genmove_analyze(session: Session, *words: str) -> str:
     return f"play {format_move(point, session.game.size)}"
 
 
-COMMANDS: dict[str, Handler] = {"lz-analyze": _analyze, "lz-genmove_analyze": _genmove_analyze}
+COMMANDS: dict[str, Handler] = {
+    "lz-analyze": partial(_analyze, is_katago=False),
+    "lz-genmove_analyze": partial(_genmove_analyze, is_katago=False),
+    "kata-analyze": partial(_analyze, is_katago=True),
+    "kata-genmove_analyze": partial(_genmove_analyze, is_katago=True),
+}

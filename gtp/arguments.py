@@ -31,3 +31,10 @@ def parse_number(text: str, what: str, low: float = -math.inf) -> float:
 def format_move(point: int, size: int) -> str:
     """Write a vertex, `pass` or `resign`."""
     return "resign" if point == RESIGN else format_vertex(point, size)
+
+
+def parse_flag(text: str, what: str) -> bool:
+    """Read `true`, `false`, 1 or 0."""
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise KosumiError(f"syntax error: {what} {text[:40]!r} is not true or false")
+    return text.lower() in ("true", "1")

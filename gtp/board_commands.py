@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE, row_and_column
 from ..engine.errors import KosumiError
 from ..engine.game import Game, Move
 from ..engine.handicap import fixed_handicap, free_handicap
-from ..engine.notation import COLUMNS, format_vertex, parse_color, parse_vertex
+from ..engine.notation import COLUMNS, format_vertices, parse_color, parse_vertex
 from ..engine.records import read_record
 from ..engine.rules import parse_rules
+from ..engine.sgf_writer import game_to_sgf
 from .arguments import parse_integer, parse_number
 from .session import Handler, Session
 
@@ -58,7 +59,7 @@ def _place_handicap(session: Session, points: Sequence[int]) -> str:
     if session.game.stones().any():
         raise KosumiError("board not empty")
     session.change_setup(stones=tuple(Move(BLACK, point) for point in points), first_mover=WHITE)
-    return " ".join(format_vertex(point, session.game.size) for point in points)
+    return format_vertices(points, session.game.size)
 
 
 def _fixed_handicap(session: Session, count: str) -> str:
@@ -95,15 +96,25 @@ def _loadsgf(session: Session, first_word: str, *_: str) -> None:
     session.prepare()
 
 
-def _showboard(session: Session) -> str:
-    game = session.game
+def _printsgf(session: Session) -> str:
+    return game_to_sgf(session.game, {}).decode()
+
+
+def show_board(game: Game) -> str:
+    """Draw a game as text, after a line break, with the last move in brackets."""
     letters = "   " + " ".join(COLUMNS[: game.size])
     rows = [
-        f"{game.size - index:2} " + " ".join(".XO"[color] for color in row)
+        f"{game.size - index:2} " + " ".join(".XO"[color] for color in row) + " "
         for index, row in enumerate(game.stones())
     ]
+    if game.moves and game.moves[-1].point != PASS:
+        row, column = row_and_column(game.moves[-1].point)
+        text, at = rows[row], 3 + 2 * column
+        rows[row] = f"{text[: at - 1]}({text[at]}){text[at + 2 :]}"
     mover = "Black (X)" if game.to_move == BLACK else "White (O)"
-    return "\n".join(["", letters, *rows, f"{mover} to move, komi {game.setup.komi:g}"])
+    return "\n".join(
+        ["", letters, *map(str.rstrip, rows), f"{mover} to move, komi {game.setup.komi:g}"]
+    )
 
 
 COMMANDS: dict[str, Handler] = {
@@ -117,5 +128,6 @@ COMMANDS: dict[str, Handler] = {
     "place_free_handicap": _place_free_handicap,
     "set_free_handicap": _set_free_handicap,
     "loadsgf": _loadsgf,
-    "showboard": _showboard,
+    "printsgf": _printsgf,
+    "showboard": lambda session: show_board(session.game),
 }

@@ -4,9 +4,13 @@ import re
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 MAX_LINE_BYTES = 2**20
+INTERRUPT = [b"#", b"interrupt"]
+_NOT_A_COLOR = re.compile(r"(?<!COLOR )#")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ufeff]")
 
 
@@ -29,6 +33,16 @@ def parse_line(line: bytes) -> Command | None:
     return Command(match[1] or "", match[2], match[3].strip(), time.monotonic())
 
 
+def read_lines(source: BinaryIO) -> Iterator[tuple[bytes, bool]]:
+    """Yield each line, cut to the limit, and whether it is whole. A broken input just ends."""
+    with suppress(OSError, ValueError):
+        while line := source.readline(MAX_LINE_BYTES):
+            rest = line
+            while len(rest) == MAX_LINE_BYTES and not rest.endswith(b"\n"):
+                rest = source.readline(MAX_LINE_BYTES)
+            yield line, rest is line
+
+
 class Channel:
     """Reads on a thread of its own, since commands arrive in bursts and during a search."""
 
@@ -39,24 +53,20 @@ class Channel:
         self._is_closed = False
         self._open_reply = False
         self.farewell: float | None = None  # when `quit` or the end of the input arrived
+        self._interrupted = 0.0  # when GoGui's interrupt last arrived
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self) -> None:
-        try:
-            while line := self._source.readline(MAX_LINE_BYTES):
-                command = parse_line(line)
-                while len(line) == MAX_LINE_BYTES and not line.endswith(b"\n"):
-                    line = self._source.readline(MAX_LINE_BYTES)
-                    problem = f"line longer than {MAX_LINE_BYTES} bytes"
-                    command = command and command._replace(problem=problem)
-                if command:
-                    with self._changed:
-                        self._commands.append(command)
-                        self._changed.notify()
-                    if command.name == "quit":
-                        break
-        except (OSError, ValueError):
-            pass  # a broken input ends like a closed one
+        for line, is_whole in read_lines(self._source):
+            if line.split() == INTERRUPT:
+                self._interrupted = time.monotonic()
+            if command := parse_line(line):
+                problem = "" if is_whole else f"line longer than {MAX_LINE_BYTES} bytes"
+                with self._changed:
+                    self._commands.append(command._replace(problem=problem))
+                    self._changed.notify()
+                if command.name == "quit":
+                    break
         with self._changed:
             self._is_closed, self.farewell = True, time.monotonic()
             self._changed.notify()
@@ -64,6 +74,10 @@ class Channel:
     def has_news(self) -> bool:
         """Tell whether a command, or the end of the input, is waiting."""
         return bool(self._commands) or self._is_closed
+
+    def is_interrupted(self, command: Command) -> bool:
+        """Tell whether the client has asked, since this command, for an answer at once."""
+        return self._interrupted >= command.received
 
     def next_command(self) -> Command | None:
         """Wait for a command; None is the end of the input."""
@@ -86,7 +100,8 @@ class Channel:
 
     def reply(self, command: Command, text: str, is_error: bool = False) -> None:
         """Send a whole reply, or end the open one. Nothing in `text` can end it early."""
-        first, *rest = text.replace("#", "").splitlines() or [""]
+        # Some bridges read `#` as a comment. Only GoGui's colours need one, and only it asks.
+        first, *rest = _NOT_A_COLOR.sub("", text).splitlines() or [""]
         lines = [first, *(line for line in rest if line.strip())]
         if self._open_reply:
             # The status has been sent, so a late failure can only be a line of its own.

@@ -1,6 +1,7 @@
 """Commands that set and correct the clocks."""
 
 import math
+from collections.abc import Sequence
 
 from ..engine.clock import Clock, TimeControl
 from ..engine.errors import KosumiError
@@ -19,7 +20,8 @@ _KINDS = {
 }
 
 
-def _parse_control(kind: str, words: tuple[str, ...]) -> TimeControl | None:
+def parse_time_control(kind: str, words: Sequence[str]) -> TimeControl | None:
+    """Read the arguments of `kata-time_settings`; None is no limit."""
     if kind not in _KINDS:
         raise KosumiError(f"syntax error: unknown clock {kind!r}; choose from {', '.join(_KINDS)}")
     if len(words) != len(_KINDS[kind]):
@@ -41,11 +43,11 @@ def _parse_control(kind: str, words: tuple[str, ...]) -> TimeControl | None:
 
 
 def _time_settings(session: Session, main: str, period: str, stones: str) -> None:
-    session.set_time_control(_parse_control("canadian", (main, period, stones)))
+    session.set_time_control(parse_time_control("canadian", (main, period, stones)))
 
 
 def _named_time_settings(session: Session, kind: str, *words: str) -> None:
-    session.set_time_control(_parse_control(kind.lower(), words))
+    session.set_time_control(parse_time_control(kind.lower(), words))
 
 
 def _time_left(session: Session, color: str, seconds: str, count: str) -> None:

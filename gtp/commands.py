@@ -1,6 +1,14 @@
 """The table of every command."""
 
-from . import analysis_commands, board_commands, clock_commands, katago_commands, play_commands
+from . import (
+    analysis_commands,
+    board_commands,
+    clock_commands,
+    gogui_commands,
+    gogui_views,
+    katago_commands,
+    play_commands,
+)
 from .session import Handler, Session
 
 ANSWERED_BY_THE_SERVER = ("protocol_version", "name", "version", "quit")
@@ -18,4 +26,6 @@ COMMANDS: dict[str, Handler] = {
     **clock_commands.COMMANDS,
     **analysis_commands.COMMANDS,
     **katago_commands.COMMANDS,
+    **gogui_commands.COMMANDS,
+    **gogui_views.COMMANDS,
 }

@@ -4,9 +4,11 @@ import queue
 import shlex
 import subprocess
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import cached_property, partial
 from types import TracebackType
 from typing import Self
 
@@ -77,31 +79,41 @@ class Controller:
         except OSError:
             raise self._fail("has exited") from None
 
-    def read_line(self) -> str:
-        """Wait for the next line of output."""
+    def read_line(self, seconds: float | None = None, since: float | None = None) -> str:
+        """Wait for the next line, until `seconds` (the timeout) have passed `since` (now)."""
+        seconds = seconds or self.timeout
+        left = seconds if since is None else since + seconds - time.monotonic()
         try:
-            line = self._lines.get(timeout=self.timeout)
+            if left <= 0:
+                raise queue.Empty  # an engine that writes without end has hung too
+            line = self._lines.get(timeout=min(left, threading.TIMEOUT_MAX))
         except queue.Empty:
-            raise self._fail(f"has not answered for {self.timeout:g} s") from None
+            raise self._fail(f"has not answered for {seconds:g} s") from None
         if not line:
             raise self._fail("has exited")
         return line.rstrip()
 
-    def read_reply(self) -> str:
+    def read_reply(self, seconds: float | None = None) -> str:
         """Wait for a whole reply, and return its text."""
-        while not (first := self.read_line()):
+        next_line = partial(self.read_line, seconds, time.monotonic())
+        while not (first := next_line()):
             pass
         if first[0] not in "=?":
             raise self._fail(f"has written {first[:60]!r} in place of a reply")
-        text = "\n".join([first[1:], *iter(self.read_line, "")]).strip()
+        text = "\n".join([first[1:], *iter(next_line, "")]).strip()
         if first[0] == "?":
             raise Refusal(text)
         return text
 
-    def ask(self, command: str) -> str:
-        """Send a command, and return its reply."""
+    def ask(self, command: str, seconds: float | None = None) -> str:
+        """Send a command, and return its reply. `seconds` stand in for the timeout."""
         self.write(command)
-        return self.read_reply()
+        return self.read_reply(seconds)
+
+    @cached_property
+    def commands(self) -> list[str]:
+        """Those that the engine lists."""
+        return self.ask("list_commands").split()
 
     def close(self) -> None:
         """Ask the engine to quit, and kill it if it does not."""

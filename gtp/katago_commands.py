@@ -10,6 +10,7 @@ from ..engine.errors import KosumiError
 from ..engine.features.encoding import Encoder
 from ..engine.features.symmetry import SYMMETRIES
 from ..engine.notation import is_color, parse_color
+from ..engine.probability import softmax
 from ..engine.rules import CHINESE, RULE_SETS, Rules, parse_rules
 from ..engine.search.evaluator import Evaluation, evaluate_positions
 from .session import Handler, Session
@@ -71,8 +72,7 @@ def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, size: int) -> l
     no_result, value = details.get("no_result", 0.0), sign * result.value[0]
     lead = 0.0 if result.score is None else float(result.score[0])
     policy = np.full(size * size + 1, np.nan)
-    odds = np.exp(result.logits[0, legal] - result.logits[0, legal].max())
-    policy[legal] = odds / odds.sum()
+    policy[legal] = softmax(result.logits[0, legal])
     ownership = np.zeros(size * size) if result.ownership is None else sign * result.ownership[0]
     return [
         f"whiteWin {(1 - no_result + value) / 2:.6f}",

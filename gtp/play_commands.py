@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..engine.errors import KosumiError
-from ..engine.notation import format_result, format_vertex, parse_color
+from ..engine.notation import format_result, format_vertices, parse_color
 from ..engine.player import Turn
 from .arguments import format_move
 from .session import Handler, Session
@@ -37,9 +37,7 @@ def _final_status_list(session: Session, status: str) -> str:
     judgement, heads = session.ready_player().judge(game), game.position.board.head
     statuses = np.where(judgement.dead, "dead", np.where(judgement.seki, "seki", "alive"))
     return "\n".join(
-        " ".join(
-            format_vertex(point, game.size) for point in np.flatnonzero(heads == head).tolist()
-        )
+        format_vertices(np.flatnonzero(heads == head), game.size)
         for head in np.unique(heads[(heads != 0) & (statuses == status.lower())])
     )
 

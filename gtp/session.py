@@ -16,11 +16,13 @@ from ..engine.clock import DEFAULT_LAG, Budget, Clock, TimeControl
 from ..engine.errors import KosumiError
 from ..engine.fallback import fallback_move
 from ..engine.game import Game, Setup
+from ..engine.levels import FULL_STRENGTH
 from ..engine.player import RESIGN, UNTIMED, Player, Turn
 from ..engine.rules import CHINESE, Rules
 from ..engine.search.search import POLL_SECONDS, UNLIMITED
 from ..engine.threads import in_background
 from .channel import Channel, Command
+from .graphics import LiveGraphics
 
 DEFAULT_SECONDS = 3.0
 FALLBACK_SECONDS = 0.3  # kept for `fallback_move`, which competes with the compiler for the GIL
@@ -43,6 +45,8 @@ class Options:
     resign: bool = True
     lag: float = DEFAULT_LAG
     only_size: int | None = None  # of a network that plays no other
+    level: int = FULL_STRENGTH
+    live_graphics: bool = False
 
 
 def _report_failure(warming: Future) -> None:
@@ -66,6 +70,7 @@ class Session:
         self.rules_are_stated = options.rules is not None
         self.clocks: dict[int, Clock] = {}
         self.is_pondering = False
+        self.viewed_visits = 0  # of the search that GoGui's views last showed
         self.command = Command("", "", "", time.monotonic())
         self._started = self.command.received
         self._warming: Future[Player] = in_background(make_player)
@@ -94,7 +99,8 @@ class Session:
 
     def ponder(self) -> None:
         """Search on the opponent's time, until the channel has news."""
-        if self.is_pondering and not self.channel.has_news() and (player := self.player(0)):
+        is_wanted = self.is_pondering and self.options.level == FULL_STRENGTH
+        if is_wanted and not self.channel.has_news() and (player := self.player(0)):
             try:
                 player.search.set_root(self.game, self.game.to_move, POLL_SECONDS * 10)
                 player.search.run(self.options.visits or UNLIMITED, self.channel.has_news)
@@ -140,6 +146,10 @@ class Session:
         farewell = self.channel.farewell
         return farewell is not None and farewell > self.command.received + SCRIPT_SECONDS
 
+    def should_hurry(self) -> bool:
+        """Tell whether the client has left, or wants this command's answer at once."""
+        return self.is_abandoned() or self.channel.is_interrupted(self.command)
+
     def change_setup(self, **changes: Any) -> None:
         """Start a new game, with the old set-up apart from `changes` and any stones."""
         self.game = Game(replace(self.game.setup, **{"stones": (), "first_mover": BLACK} | changes))
@@ -174,7 +184,8 @@ class Session:
 
         clock = self.clocks.get(turn.color)
         player = self.player(
-            (clock.longest_wait() if clock else math.inf) - waited() - FALLBACK_SECONDS
+            (clock.longest_wait() if clock else math.inf) - waited() - FALLBACK_SECONDS,
+            self.should_hurry,
         )
         if player is None:
             return fallback_move(self.game, turn.color)
@@ -187,8 +198,24 @@ class Session:
             visits=options.visits or UNLIMITED,
             may_be_strict=not self.rules_are_stated,
             may_resign=options.resign and turn.may_resign,
+            level=options.level,
         )
-        return player.choose_move(self.game, turn, lambda: watch(player) or self.is_abandoned())
+        with LiveGraphics(player, self.game, turn.color, options.live_graphics) as graphics:
+            return player.choose_move(
+                self.game, turn, lambda: watch(player) or graphics.poll() or self.should_hurry()
+            )
+
+    def search_position(self, player: Player) -> None:
+        """Search for as long as an untimed move would, at full strength, and choose nothing."""
+        options, game = self.options, self.game
+        seconds = options.seconds or (math.inf if options.visits else DEFAULT_SECONDS)
+        deadline = time.monotonic() + seconds
+        player.search.set_root(game, game.to_move)
+        with LiveGraphics(player, game, game.to_move, options.live_graphics) as graphics:
+            player.search.run(
+                options.visits or UNLIMITED,
+                lambda: graphics.poll() or self.should_hurry() or time.monotonic() > deadline,
+            )
 
     def commit(self, color: int, point: int) -> None:
         """Play the move that `think` chose, and stop the clock."""

@@ -3,9 +3,13 @@ from pathlib import Path
 
 import pytest
 
+from gtp_harness import Client
 from kosumi import weights
 from kosumi.engine.game import compile_board
+from kosumi.engine.player import Player
 from kosumi.engine.rollout.weights import load_policy
+from kosumi.engine.search.search import Search
+from kosumi.engine.search.settings import PRESETS
 from kosumi.nets.devices import start_jax
 from kosumi.nets.loading import load_network, make_evaluator
 
@@ -41,3 +45,15 @@ def test_data():
     if not folder:
         pytest.skip("KOSUMI_TEST_DATA does not name a folder of real games and networks")
     return Path(folder)
+
+
+@pytest.fixture
+def player(evaluator, tables):
+    return Player(Search(evaluator, tables, PRESETS["default"], memory=2**25, seed=0), tables, 0)
+
+
+@pytest.fixture
+def gtp(evaluator, tables):
+    with Client(evaluator, tables) as client:
+        client.ask("boardsize 9")
+        yield client

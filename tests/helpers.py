@@ -1,9 +1,13 @@
 """Positions, random games and engines that several test modules use."""
 
+import json
 import os
+import re
 import shlex
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,3 +80,25 @@ def peer(name):
     if not program:
         pytest.skip(f"{name} is not installed")
     return program
+
+
+def node_client(script, *arguments):
+    """Run one of the scripts in tests/clients, and return the JSON that it prints."""
+    folder = Path(__file__).with_name("clients")
+    if not (folder / "node_modules").is_dir():
+        pytest.skip("the clients are not installed: npm install --prefix tests/clients")
+    command = [peer("node"), str(folder / script), *map(str, arguments)]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert finished.returncode == 0, finished.stderr
+    return json.loads(finished.stdout)
+
+
+def mutations(text, words, count, seed=0):
+    """Yield copies of a text with a few of its tokens dropped, doubled or replaced by `words`."""
+    generator, tokens = np.random.default_rng(seed), re.findall(r'"[^"]*"|[\w.+-]+|[\s\S]', text)
+    for _ in range(count):
+        changed = list(tokens)
+        for index in generator.integers(len(tokens), size=generator.integers(1, 4)):
+            choices = ["", 2 * tokens[index], *words]
+            changed[index] = choices[generator.integers(len(choices))]
+        yield "".join(changed)

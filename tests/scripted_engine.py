@@ -14,6 +14,13 @@ for line in sys.stdin:
             sys.exit("out of cheese")
         if reply == "hang":
             time.sleep(60)
+        while reply == "babble":
+            print("= a line", flush=True)
+            time.sleep(0.01)
+    elif command == "list_commands":
+        reply = "time_settings\ntime_left"
+    elif command == "komi" and "fragile" in sys.argv:
+        sys.exit("cannot take komi")
     elif command == "name":
         reply = "Script] \\"
     elif command == "final_score":

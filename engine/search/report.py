@@ -80,21 +80,23 @@ def _read_nodes(tree: Tree, packed: Records, nodes: np.ndarray, table: np.ndarra
 
 
 @kernel
-def _follow(tree: Tree, node: int, moves: np.ndarray) -> int:
+def _follow(tree: Tree, node: int, moves: np.ndarray, visits: np.ndarray) -> int:
     for depth in range(len(moves)):
         if load(tree.nodes[node], "state") != EXPANDED:
             return depth
         edge = tree.edges[likeliest_edge(tree, node)]
         moves[depth], node = edge.move, load(edge, "child")
-        if visits_of(tree.nodes[node]) == 0:
+        visits[depth] = visits_of(tree.nodes[node])
+        if visits[depth] == 0:
             return depth
     return len(moves)
 
 
-def variation(tree: Tree, candidate: Candidate) -> list[int]:
-    """Return the most visited line of play, starting with the candidate's move."""
-    moves = np.zeros(MAX_VARIATION - 1, np.int64)
-    return [candidate.move, *moves[: _follow(tree, candidate.node, moves)].tolist()]
+def variation_with_visits(tree: Tree, candidate: Candidate) -> tuple[list[int], list[int]]:
+    """Return the most visited line, from the candidate's move on, and each move's visits."""
+    moves, visits = np.zeros((2, MAX_VARIATION - 1), np.int64)
+    length = _follow(tree, candidate.node, moves, visits)
+    return [candidate.move, *moves[:length].tolist()], [candidate.visits, *visits[:length].tolist()]
 
 
 def make_report(tree: Tree, parameters: Records) -> Report:

@@ -17,6 +17,7 @@ from ..game import Game, Move, Setup
 from ..rollout.replies import new_reply_cache
 from ..rollout.weights import PolicyTables
 from ..threads import in_background
+from .avoidance import no_avoidance
 from .cache import new_cache
 from .evaluator import Evaluator
 from .pruning import children, keep_subtree
@@ -51,21 +52,25 @@ class Search:
         `memory` is in bytes, for the tree and the cache. With one thread and a seed, searches that
         are limited by visits are repeatable.
         """
-        if evaluator is None:
+        self.evaluator, self._tables, self._memory = evaluator, tables, memory
+        self._is_repeatable = threads == 1 and seed is not None
+        self._cores = threads
+        self._seed = secrets.randbits(32) if seed is None else seed
+        self.configure(settings)
+
+    def configure(self, settings: SearchSettings) -> None:
+        """Start afresh with other settings."""
+        if self.evaluator is None:
             settings = replace(
                 settings, rollout_share=1.0, leaves_wait=False, expansion_threshold=4
             )
         elif settings.rollout_share == 0:
             settings = replace(settings, leaves_wait=True)
-        self.evaluator, self.settings = evaluator, settings
-        self._tables = tables
-        self._is_repeatable = threads == 1 and seed is not None
-        self._threads = threads
-        if evaluator and settings.leaves_wait and not self._is_repeatable:
+        self.settings, self._threads = settings, self._cores
+        if self.evaluator and settings.leaves_wait and not self._is_repeatable:
             # Threads that wait for an accelerator use no core, and others fill the next batch.
-            self._threads = max(threads, evaluator.queue_depth)
-        self._seed = secrets.randbits(32) if seed is None else seed
-        self.resize(memory)
+            self._threads = max(self._cores, self.evaluator.queue_depth)
+        self.resize(self._memory)
 
     def resize(self, memory: int) -> None:
         """Start afresh, with so many bytes for the tree and the cache."""
@@ -120,11 +125,22 @@ class Search:
         limit = len(self.tree.edges) // (EDGES_PER_NODE * 2 if is_short_of_nodes else 2)
         keep_subtree(self.tree, root, int(min(limit, seconds * EDGES_MOVED_PER_SECOND)))
 
-    def set_root(self, game: Game, color: int, seconds: float = math.inf) -> None:
-        """Go to a position, and expand it. Any subtree is kept, as far as `seconds` allow."""
+    def set_root(
+        self, game: Game, color: int, seconds: float = math.inf, avoided: np.ndarray | None = None
+    ) -> None:
+        """Go to a position, and expand it. Any subtree is kept, as far as `seconds` allow.
+
+        `avoided` is described at `no_avoidance`.
+        """
         if self.evaluator:
             self.evaluator.prepare(game.size)
         node = self._find_subtree(game, color)
+        avoided = no_avoidance() if avoided is None else avoided
+        # A tree that left moves out has the wrong edges and visits for any other search.
+        is_same = node == ROOT and np.array_equal(avoided, self.parameters["avoided"][0])
+        if max(avoided.max(), self.parameters["deepest_avoidance"][0]) > 0 and not is_same:
+            node = NO_NODE
+        self.parameters["avoided"], self.parameters["deepest_avoidance"] = avoided, avoided.max()
         if node == NO_NODE:
             clear_tree(self.tree)
             self._shared.replies[:] = 0
@@ -146,14 +162,15 @@ class Search:
         self.restrict(None)
 
     def restrict(self, allowed: np.ndarray | None, extra: np.ndarray | None = None) -> None:
-        """Search only the root moves that are `allowed`, or else the pass, with `extra` priors.
+        """Search only the root moves that are `allowed` and not avoided, with `extra` priors.
 
-        Both arrays are [moves], by move index.
+        If that leaves none, it is the pass. Both arrays are [moves], by move index.
         """
         edges = children(self.tree, ROOT)
         priors = edges["prior"] + (0 if extra is None else extra[edges["move"]])
-        if allowed is not None:
-            is_allowed = allowed[edges["move"]]
+        is_allowed = self.parameters["avoided"][0, self._shared.root[0].to_move, edges["move"]] == 0
+        is_allowed &= True if allowed is None else allowed[edges["move"]]
+        if not is_allowed.all():
             is_allowed[-1] |= not is_allowed.any()
             priors = np.where(is_allowed, priors / max(priors[is_allowed].sum(), 1e-30), -1)
         self.tree.root_priors[: len(edges)] = priors

@@ -1,16 +1,18 @@
 """The parameters of the search, and the presets."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..board.layout import BOTH, MAX_MOVES
 from ..errors import KosumiError
 from ..jit import record_type
 
 _LIMITS = {
     "exploration_base": (1.0, 1e9),
     "unvisited_value": (-1.0, 1.0),
+    "ownership_share": (0.0, 1.0),
     "spread_share": (0.0, 1.0),
     "rollout_share": (0.0, 1.0),
     "policy_temperature": (0.01, 100.0),
@@ -26,8 +28,8 @@ class SearchSettings:
     exploration: float = 2.0
     exploration_growth: float = 0.45
     exploration_base: float = 500.0
-    # From 0 to 1: how far the rate follows the spread of a node's values, so that a calm position is
-    # searched deeply and a sharp one widely (Wu, "KataGo Methods").
+    # From 0 to 1: how far the rate follows the spread of a node's values, so that a calm position
+    # is searched deeply and a sharp one widely (Wu, "KataGo Methods").
     spread_share: float = 0.0
     # An untried move is worth its parent's value, less this times the root of the tried moves'
     # prior; or `unvisited_value` where `first_play_urgency` is off.
@@ -44,6 +46,7 @@ class SearchSettings:
     expansion_threshold: int = 40
     confidence_deviations: float = 4.0  # choose by lower confidence bound; 0 for most visits
     resign_value: float = -0.95
+    ownership_share: float = 0.1  # the network's, against rollouts, in judging life and death
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -51,6 +54,17 @@ class SearchSettings:
             low, high = _LIMITS.get(field.name, (0.0, 1e6))
             if not low <= value <= high:
                 raise KosumiError(f"the setting {field.name} must be from {low:g} to {high:g}")
+
+    def changed(self, name: str, text: str) -> "SearchSettings":
+        """Return these settings with one changed to a value that the user wrote."""
+        name, names = name.replace("-", "_"), [field.name for field in fields(self)]
+        if name not in names:
+            raise KosumiError(f"unknown search setting {name!r}; choose from {', '.join(names)}")
+        try:
+            value = float({"true": "1", "false": "0"}.get(text.lower()) or text)
+            return replace(self, **{name: type(getattr(self, name))(value)})
+        except (ValueError, OverflowError):
+            raise KosumiError(f"the setting {name} needs a number, not {text!r}") from None
 
 
 PRESETS = {
@@ -97,7 +111,7 @@ PRESETS = {
 # The default leans on its prior, rollouts and the score because the shipped network's values are
 # rough. Those of KataGo's and Leela Zero's networks are far better than any of the three.
 FOR_STRONG_NETWORKS = SearchSettings(
-    exploration=1.0, spread_share=0.85, rollout_share=0.0, score_weight=0.25
+    exploration=1.0, spread_share=0.85, rollout_share=0.0, score_weight=0.25, ownership_share=0.6
 )
 
 Parameters: TypeAlias = Any
@@ -106,6 +120,8 @@ PARAMETERS = record_type(
     score_scale=np.float64,  # the points that earn half of `score_weight`
     has_network=np.int64,
     cache_salt=np.int64,
+    avoided=(np.int32, (BOTH, MAX_MOVES)),  # see `no_avoidance`
+    deepest_avoidance=np.int64,
 )
 
 

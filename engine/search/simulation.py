@@ -114,13 +114,28 @@ def _descend(
 
 
 @kernel
+def _list_moves(parameters: Parameters, position: Position, depth: int, moves: np.ndarray) -> int:
+    """List the legal moves that are not avoided, or else the pass; count them. The root has all."""
+    count = list_legal_moves(position, moves)
+    if not 0 < depth < parameters.deepest_avoidance:
+        return count
+    kept = 0
+    for index in range(count):
+        is_last_resort = index == count - 1 and kept == 0
+        if parameters.avoided[position.to_move, moves[index]] <= depth or is_last_resort:
+            moves[kept] = moves[index]
+            kept += 1
+    return kept
+
+
+@kernel
 def _use_result(
     tree: Tree, parameters: Parameters, scratch: Scratch, position: Position, request: Request
 ) -> None:
     """Carry out a request with the evaluation in `scratch.result`."""
     path, result = request.path[: request.length], scratch.result
     if request.actions & (EXPAND | REPLACE_PRIORS):
-        moves = scratch.moves[: list_legal_moves(position, scratch.moves)]
+        moves = scratch.moves[: _list_moves(parameters, position, len(path) - 1, scratch.moves)]
         scale, total = LOGIT_STEP / parameters.policy_temperature, 0.0
         largest = result.logits[moves[0]]
         for move in moves:
@@ -211,7 +226,9 @@ def gather(shared: Shared, scratches: Records, batch: Batch, quota: int) -> int:
                 request.actions = BACK_UP
             is_ripe = leaf == ROOT or node.rollout_visits > parameters.expansion_threshold
             if may_expand and is_ripe and claim(tree, leaf):
-                moves = scratch.moves[: list_legal_moves(position, scratch.moves)]
+                moves = scratch.moves[
+                    : _list_moves(parameters, position, len(path) - 1, scratch.moves)
+                ]
                 features, size = scratch.features, position.board.lines
                 list_move_features(features, shared.tables, position, moves)
                 compute_softmax(features, shared.tables.tree_logits, 0, moves, size)

@@ -48,6 +48,19 @@ def test_it_leaves_in_mid_search(command, farewell):
         assert engine.process.wait(EXIT_PATIENCE) == 0
 
 
+def test_a_game_with_analysis_needs_no_reader_on_stderr_and_takes_another_name(tmp_path):
+    moves = "kata-genmove_analyze b 1 ownership true\nlz-genmove_analyze w 1\n" * 30
+    script = f"name\nversion\nboardsize 7\nplay b D4\nplay w D4\n{moves}"
+    options = (
+        f"--visits 10 --gtp-name 'KataGo (Kosumi)' --gtp-version 0.17 --log {tmp_path / 'log'}"
+    )
+    finished = run(options, script)
+    replies = finished.stdout.split("\n\n")
+    assert replies[:5] == ["= KataGo (Kosumi)", "= 0.17", "= ", "= ", "? illegal move"]
+    assert [reply.split("\n")[-1][:5] for reply in replies[5:]] == ["play "] * 60 + [""]
+    assert finished.stderr == ""
+
+
 def test_with_empty_caches_it_sets_up_moves_on_a_clock_and_leaves(tmp_path):
     with Controller(KOSUMI, environment=os.environ | {"KOSUMI_CACHE": str(tmp_path)}) as engine:
         for command in (

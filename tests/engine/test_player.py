@@ -99,3 +99,16 @@ def test_the_fallback_move_is_legal_and_captures():
     game = played("play w C3; play b B3; play b C2; play b D3")
     assert fallback_move(game, BLACK) == parse_vertex("C4", 9)
     assert np.count_nonzero(game.stones()) == 4
+
+
+@pytest.mark.parametrize("level", [1, 3, 5])
+def test_a_weak_level_varies_plausibly_and_finishes_its_games(player, level):
+    empty = Game(Setup(9))
+    first_moves = {player.choose_move(empty, Turn(BLACK, level=level)) for _ in range(40)}
+    assert len(first_moves) > 2 and PASS not in first_moves
+    assert parse_vertex("A1", 9) not in first_moves
+    game = Game(Setup(7))
+    while game.position.passes < 2:
+        point = player.choose_move(game, Turn(game.to_move, level=level, may_resign=False))
+        assert game.is_legal(game.to_move, point) and len(game.moves) < 150
+        game.play(game.to_move, point)

@@ -19,13 +19,6 @@ INFO = re.compile(
 )
 
 
-@pytest.fixture
-def gtp(evaluator, tables):
-    with Client(evaluator, tables) as client:
-        client.ask("boardsize 9")
-        yield client
-
-
 def test_framing(gtp):
     gtp.write(
         b"\xef\xbb\xbf7 name\r\n\n  # a comment\n\t8\tplay\tBLACK d4 # here\n"
@@ -76,6 +69,15 @@ def test_every_command_of_version_2_is_known(gtp):
         ("lz-analyze b interval", "syntax error"),
         ('kata-set-rules {"hasButton":true}', "hasButton true is not supported"),
         ('kata-set-rules {"ko":', "syntax error"),
+        ("kata-analyze ownership maybe", "syntax error"),
+        ("kata-analyze ownershipStdev true", "ownershipStdev is not supported"),
+        ("gogui-play_sequence w C3 b E5", "illegal move$"),
+        ("gogui-play_sequence w", "syntax error"),
+        ("gogui-setup b C3", "board not empty$"),
+        ("gogui-setup_player w", "moves have been played"),
+        ("gg-undo 5", "cannot undo$"),
+        ("kosumi-parameters level 11", "the level must be"),
+        ("kosumi-search_parameters rollout_share 2", "the setting rollout_share"),
         ("kata-raw-nn 8", "syntax error"),
         pytest.param("play w " + "A" * MAX_LINE_BYTES * 2, "line longer", id="long"),
     ],
@@ -108,12 +110,12 @@ def test_random_commands_get_one_clean_reply_each(gtp):
         "é",
         "byoyomi",
     ]
-    names = [name for name in COMMANDS if name != "lz-analyze"]
+    names = [name for name in COMMANDS if not name.endswith("-analyze")]
     for number in range(1500):
         arguments = " ".join(generator.choice(words, generator.integers(4)))
         reply = gtp.raw(f"{number} {generator.choice(names)} {arguments}")
         assert re.match(rf"[=?]{number} ", reply)
-        assert not re.search(r"Error:|#", reply), reply
+        assert not re.search(r"Error:|(?<!COLOR )#", reply), reply
 
 
 def test_settings_outlive_the_board(gtp):
@@ -194,6 +196,27 @@ def test_one_judgement_lies_behind_the_pass_the_list_and_the_score(gtp, rules, k
         19,
         20,
     ]
+
+
+def test_the_judgement_is_the_same_after_both_passes(gtp):
+    gtp.ask(f"{DEAD}; kgs-rules chinese; play b pass; play w pass")
+    assert (gtp.ask("final_status_list dead"), gtp.ask("final_score")) == ("A5", "B+1.5")
+
+
+def test_it_does_not_fill_its_own_territory_under_japanese_rules(gtp):
+    assert gtp.ask(f"{WALLS}; kgs-rules japanese; komi 6.5; play w pass; genmove b") == "pass"
+    assert gtp.ask("undo; undo; genmove b") == "pass"
+
+
+def test_an_illegal_ko_capture_is_applied_in_full(gtp):
+    board = gtp.ask(f"{KO}; play b B1; showboard")
+    assert re.search(r"^ 1 \.\(X\)O ", board, re.MULTILINE)
+
+
+def test_no_reply_has_an_empty_line_inside(gtp):
+    gtp.write("play b D4\nprintsgf\nshowboard\nname\n")
+    _, record, board, name = (gtp.raw_reply() for _ in range(4))
+    assert (";B[df]" in record, board.count("\n"), name) == (True, 11, "= Kosumi")
 
 
 def test_seki(gtp):

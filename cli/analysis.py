@@ -1,0 +1,33 @@
+"""`kosumi analysis`."""
+
+import argparse
+import importlib.metadata
+import sys
+
+from ..engine.errors import KosumiError
+from ..gtp.analysis_server import AnalysisServer
+from .engine_options import add_engine_arguments
+from .service import add_service_arguments, leave, start_service
+from .values import whole
+from .wiring import Blueprint
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    help_text = "for a query that gives no maxVisits (default 500)"
+    parser.add_argument("--visits", type=whole(1, 2**30), default=500, help=help_text)
+    add_service_arguments(parser)
+    add_engine_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Answer JSON queries on stdin and stdout."""
+    blueprint, replies = Blueprint(options), start_service(options)
+    version = importlib.metadata.version("kosumi")
+    try:
+        AnalysisServer(sys.stdin.buffer, replies, options.visits, version).serve(blueprint.build)
+    except BrokenPipeError:
+        pass
+    except KosumiError as error:
+        leave(error)
+    leave()

@@ -1,0 +1,209 @@
+"""`kosumi play`: a game in the terminal."""
+
+import argparse
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from ..engine.analysis import Analyst
+from ..engine.board.layout import BLACK, BOTH, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.clock import Budget
+from ..engine.errors import KosumiError
+from ..engine.files import cache_folder, write_atomically
+from ..engine.game import MAX_KOMI, Game, Move, Setup
+from ..engine.handicap import free_handicap
+from ..engine.levels import FULL_STRENGTH, LEVELS
+from ..engine.notation import (
+    COLOR_LETTERS,
+    format_result,
+    format_vertex,
+    format_vertices,
+    parse_color,
+    parse_vertex,
+)
+from ..engine.player import RESIGN, Player, Turn
+from ..engine.records import read_record
+from ..engine.rules import RULE_SETS, parse_rules
+from ..engine.search.search import UNLIMITED
+from ..engine.sgf_writer import game_to_sgf
+from ..gtp.board_commands import show_board
+from .engine_options import add_engine_arguments
+from .values import number, path, whole
+from .wiring import Blueprint
+
+HELP = "Type a point such as D4, or: pass, undo, hint, score, save [FILE], resign, quit, help."
+HINTS, HINT_LENGTH = 3, 5
+HANDICAP_KOMI = 0.5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("game", nargs="?", type=path, help="an SGF file to go on with")
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help="default 19")
+    add("--color", type=str.lower, choices=("black", "white", "b", "w"), help="yours")
+    add("--handicap", type=whole(0), default=0, help="Black's stones")
+    add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default 7.5, or with a handicap 0.5")
+    add("--rules", default="chinese", help=", ".join(RULE_SETS))
+    add("--level", type=whole(min(LEVELS), FULL_STRENGTH), default=FULL_STRENGTH)
+    add("--seconds", type=number(0.001), default=2.0, help="the most for a move or a hint")
+    add("--visits", type=whole(1, 2**30), default=UNLIMITED, help="the same")
+    add_engine_arguments(parser)
+
+
+class Table:
+    """A game between the person at the terminal and Kosumi."""
+
+    def __init__(self, player: Player, game: Game, human: int, options: argparse.Namespace) -> None:
+        self.player, self.game, self.human, self.options = player, game, human, options
+        self.result = ""
+        self.saved_moves = list(game.moves)
+        self._own_files: set[Path] = set()
+
+    def _show(self) -> None:
+        print(show_board(self.game))
+
+    def _play(self, point: int) -> None:
+        self.game.play(self.game.to_move, point)
+        if self.game.position.passes >= 2:
+            self._end(self._count())
+
+    def _end(self, result: str) -> None:
+        self.result = result
+        print(f"The game is over: {'a draw' if result == '0' else result}. Undo or save it.")
+
+    def _count(self) -> str:
+        judgement = self.player.judge(self.game)
+        dead = format_vertices(judgement.dead.nonzero()[0], self.game.size)
+        print(f"Dead stones: {dead or 'none'}.")
+        return format_result(judgement.black_lead)
+
+    def reply(self) -> None:
+        """Let Kosumi move if it is its turn, and show the board."""
+        color, options = BOTH - self.human, self.options
+        if self.result or self.game.to_move != color:
+            return self._show()
+        budget = Budget(options.seconds, options.seconds, is_saved=True)
+        point = self.player.choose_move(
+            self.game, Turn(color, budget, options.visits, level=options.level)
+        )
+        if point == RESIGN:
+            self._show()
+            print("Kosumi resigns.")
+            return self._end(f"{COLOR_LETTERS[self.human]}+R")
+        print(
+            "Kosumi passes."
+            if point == PASS
+            else f"Kosumi plays {format_vertex(point, self.game.size)}."
+        )
+        self._play(point)
+        return self._show()
+
+    def _move(self, vertex: str) -> None:
+        if self.result:
+            raise KosumiError("the game is over; undo to play on")
+        point = parse_vertex(vertex, self.game.size)
+        if not self.game.is_legal(self.human, point):
+            is_taken = self.game.position.board.color[point]
+            raise KosumiError(
+                "that point is taken" if is_taken else "ko or suicide forbids that move"
+            )
+        self._play(point)
+        self.reply()
+
+    def _undo(self) -> None:
+        own = [index for index, move in enumerate(self.game.moves) if move.color == self.human]
+        if not (self.result.endswith("+R") and self.game.to_move == self.human):
+            if not own:
+                raise KosumiError("you have no move to take back")
+            self.game = Game(self.game.setup, self.game.moves[: own[-1]])
+        self.result = ""
+        self._show()
+
+    def _hint(self) -> None:
+        game, search = self.game, self.player.search
+        deadline = time.monotonic() + self.options.seconds
+        search.set_root(game, self.human)
+        search.run(self.options.visits, lambda: time.monotonic() > deadline)
+        for choice in Analyst(self.player, game, self.human).analysis(HINTS).choices:
+            first, *rest = (format_vertex(point, game.size) for point in choice.line[:HINT_LENGTH])
+            outlook = f"you win {choice.win_rate:.0%}, by {choice.score:+.1f} points"
+            print(f"{first}: {outlook}" + (f"; then {' '.join(rest)}" if rest else ""))
+        # What the hint has read must not make a weak level stronger.
+        if self.options.level < FULL_STRENGTH:
+            search.forget()
+
+    def save(self, file: Path, may_replace: bool = False) -> None:
+        """Write the game, but not over a file that something else made."""
+        if not may_replace and file.exists() and file.resolve() not in self._own_files:
+            raise KosumiError(f"{file} exists; choose another name")
+        names = {self.human: "Human", BOTH - self.human: f"Kosumi, level {self.options.level}"}
+        facts = {"PB": names[BLACK], "PW": names[WHITE], "DT": time.strftime("%Y-%m-%d")}
+        write_atomically(
+            file, game_to_sgf(self.game, facts | ({"RE": self.result} if self.result else {}))
+        )
+        self._own_files.add(file.resolve())
+        self.saved_moves = list(self.game.moves)
+        print(f"Saved as {file}.")
+
+    def obey(self, word: str, rest: str) -> None:
+        """Carry out a line that the person typed."""
+        if word == "undo":
+            self._undo()
+        elif word == "hint":
+            self._hint()
+        elif word == "score":
+            print(f"Estimate: {self._count()}.")
+        elif word == "save":
+            self.save(path(rest.strip("\"'") or time.strftime("game-%Y%m%d-%H%M%S.sgf")))
+        elif word == "resign" and not self.result:
+            self._end(f"{COLOR_LETTERS[BOTH - self.human]}+R")
+        elif word == "pass" or word[-1].isdigit():
+            self._move(word)
+        else:
+            print(HELP)
+
+
+def _starting_game(options: argparse.Namespace, usual_size: int) -> Game:
+    rules, size = parse_rules(options.rules), options.size or usual_size
+    if options.game:
+        record = read_record(options.game, rules)
+        game = Game(record.setup, record.moves)
+    elif options.handicap > 1:
+        stones = tuple(Move(BLACK, point) for point in free_handicap(size, options.handicap))
+        game = Game(Setup(size, HANDICAP_KOMI, rules, stones, WHITE))
+    else:
+        game = Game(
+            Setup(size, HANDICAP_KOMI, rules) if options.handicap else Setup(size, rules=rules)
+        )
+    return game if options.komi is None else game.with_setup(komi=options.komi)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Play until the person quits."""
+    blueprint = Blueprint(options)
+    game = _starting_game(options, blueprint.only_size or 19)
+    if blueprint.network:
+        blueprint.network.require_size(game.size)
+    human = parse_color(options.color) if options.color else game.to_move if options.game else BLACK
+    print("Warming up; the first start takes a minute.", file=sys.stderr)
+    table = Table(blueprint.build(), game, human, options)
+    print(f"You are {'Black (X)' if human == BLACK else 'White (O)'}. {HELP}")
+    with suppress(ImportError):
+        import readline  # noqa: F401  # importing it gives `input` editing and a history
+    try:
+        table.reply()
+        while True:
+            word, _, rest = input("> ").strip().partition(" ")
+            if word.lower() in ("quit", "exit"):
+                break
+            try:
+                if word:
+                    table.obey(word.lower(), rest.strip())
+            except (KosumiError, OSError, RuntimeError, ValueError) as error:
+                print(f"Sorry: {error}.")
+    except (EOFError, KeyboardInterrupt):
+        print()
+    if table.game.moves != table.saved_moves:
+        table.save(cache_folder() / "last-game.sgf", may_replace=True)

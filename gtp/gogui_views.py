@@ -1,0 +1,119 @@
+"""GoGui's analysis window: the six views of the AlphaGo paper's Figure 5, and ownership."""
+
+from dataclasses import replace
+
+from ..engine.analysis import Analyst
+from ..engine.board.layout import BLACK, point_of_move
+from ..engine.board.position import play
+from ..engine.errors import KosumiError
+from ..engine.features.encoding import Encoder
+from ..engine.search.evaluator import evaluate_positions
+from .graphics import draw_ownership, draw_percentages, draw_variation
+from .session import Handler, Session
+
+LEAST_SHARE = 0.005  # of the policy or the visits; less would be labelled 0
+LEAST_VISITS = 2
+PAPER_ROLLOUT_SHARE = 0.5
+
+
+def _searched(session: Session) -> Analyst:
+    """Search the position, unless the last view did: all the views should show one search."""
+    player, game = session.ready_player(), session.game
+    if not (
+        player.search.is_at(game, game.to_move) and session.viewed_visits == player.search.visits
+    ):
+        session.search_position(player)
+        session.viewed_visits = player.search.visits
+    return Analyst(player, game, game.to_move)
+
+
+def _value_network(session: Session) -> str:
+    game, evaluator = session.game, session.ready_player().search.evaluator
+    if evaluator is None:
+        raise KosumiError("there is no network")
+    encoder, chances = Encoder(evaluator.encoding), {}
+    for move in game.legal_moves(game.to_move).tolist():
+        point, position = point_of_move(move, game.size), game.position_for(game.to_move)
+        play(position, point, game.to_move)
+        chances[point] = (1 - evaluate_positions(evaluator, encoder, [position], [0]).value[0]) / 2
+        if session.should_hurry():
+            break
+    return "\n".join(
+        draw_percentages(chances, game.size, "Value network: win rate after each move")
+    )
+
+
+def _tree_values(session: Session, kind: str, caption: str) -> str:
+    _searched(session)
+    search, size, chances = session.ready_player().search, session.game.size, {}
+    for candidate in search.report().candidates:
+        total, count = search.tree.nodes[[f"{kind}_sum", f"{kind}_visits"]][candidate.node].item()
+        if count >= LEAST_VISITS:
+            chances[point_of_move(candidate.move, size)] = (1 + total / count) / 2
+    return "\n".join(draw_percentages(chances, size, caption))
+
+
+def _tree_rollouts(session: Session) -> str:
+    search = session.ready_player().search
+    settings = search.settings
+    if not settings.rollout_share:
+        search.configure(replace(settings, rollout_share=PAPER_ROLLOUT_SHARE))
+    try:
+        return _tree_values(session, "rollout", "Tree evaluation from rollouts: win rate")
+    finally:
+        if not settings.rollout_share:
+            search.configure(settings)
+
+
+def _policy(session: Session) -> str:
+    player, game = session.ready_player(), session.game
+    player.search.set_root(game, game.to_move)
+    priors = enumerate(Analyst(player, game, game.to_move).policy().tolist())
+    shares = {point_of_move(move, game.size): p for move, p in priors if p >= LEAST_SHARE}
+    return "\n".join(draw_percentages(shares, game.size, "Policy network: percent"))
+
+
+def _visits(session: Session) -> str:
+    choices = _searched(session).analysis().choices
+    total = max(sum(choice.visits for choice in choices), 1)
+    shares = {c.point: c.visits / total for c in choices if c.visits >= LEAST_SHARE * total}
+    return "\n".join(draw_percentages(shares, session.game.size, f"Percent of {total} simulations"))
+
+
+def _variation(session: Session) -> str:
+    game = session.game
+    return "\n".join(draw_variation(_searched(session).analysis(1), game.to_move, game.size))
+
+
+def _ownership(session: Session) -> str:
+    owners = _searched(session).ownership() * (1 if session.game.to_move == BLACK else -1)
+    return "\n".join(draw_ownership(owners, session.game.size))
+
+
+VIEWS: dict[str, tuple[str, Handler]] = {
+    "kosumi-value_network": ("a Value network", _value_network),
+    "kosumi-tree_values": (
+        "b Tree evaluation from value network",
+        lambda session: _tree_values(
+            session, "value", "Tree evaluation from the network: win rate"
+        ),
+    ),
+    "kosumi-tree_rollouts": ("c Tree evaluation from rollouts", _tree_rollouts),
+    "kosumi-policy": ("d Policy network", _policy),
+    "kosumi-visits": ("e Percentage of simulations", _visits),
+    "kosumi-variation": ("f Principal variation", _variation),
+    "kosumi-ownership": ("Ownership", _ownership),
+}
+OTHER_ENTRIES = (
+    "plist/Dead stones/final_status_list dead",
+    "string/Final score/final_score",
+    "param/Playing parameters/kosumi-parameters",
+    "param/Search parameters/kosumi-search_parameters",
+)
+
+COMMANDS: dict[str, Handler] = {
+    "gogui-analyze_commands": lambda session: "\n".join(
+        [*(f"gfx/{label}/{name}" for name, (label, _) in VIEWS.items()), *OTHER_ENTRIES]
+    ),
+    **{name: handler for name, (_, handler) in VIEWS.items()},
+}

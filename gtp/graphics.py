@@ -1,0 +1,74 @@
+"""GoGui's drawing commands, and its live graphics on stderr."""
+
+import sys
+import time
+from collections.abc import Mapping
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from ..engine.analysis import Analysis, Analyst
+from ..engine.board.layout import BLACK, BOTH, PASS, board_points
+from ..engine.game import Game
+from ..engine.notation import COLOR_LETTERS, format_result, format_vertex
+from ..engine.player import Player
+
+LIVE_SECONDS = 0.5
+FAINT_INFLUENCE = 0.15
+
+
+def draw_percentages(shares: Mapping[int, float], size: int, caption: str) -> list[str]:
+    """Label points with their shares, shade them by rank, and circle the largest."""
+    shown = {format_vertex(p, size): share for p, share in shares.items() if p != PASS}
+    low, high, lines = min(shown.values(), default=0), max(shown.values(), default=0), []
+    for vertex, share in shown.items():
+        depth = (share - low) / (high - low) if high > low else 1.0
+        lines.append(
+            f"COLOR #{round(235 - 165 * depth):02x}{round(240 - 80 * depth):02x}ff {vertex}"
+        )
+        lines.append(f"LABEL {vertex} {round(100 * share)}")
+    lines += [f"CIRCLE {max(shown, key=shown.__getitem__)}"] if shown else []
+    passing = f"; pass {round(100 * shares[PASS])}" if PASS in shares else ""
+    return [*lines, f"TEXT {caption}{passing}"]
+
+
+def draw_variation(analysis: Analysis, color: int, size: int) -> list[str]:
+    """Show the best line, with the search's verdict."""
+    best, movers = analysis.choices[0], (COLOR_LETTERS[color], COLOR_LETTERS[BOTH - color])
+    moves = (f"{movers[n % 2]} {format_vertex(point, size)}" for n, point in enumerate(best.line))
+    lead = format_result(round(best.score if color == BLACK else -best.score, 1))
+    verdict = f"{movers[0]} wins {best.win_rate:.0%}, {lead}, {analysis.visits} visits"
+    return [f"VAR {' '.join(moves)}", f"TEXT {verdict}"]
+
+
+def draw_ownership(black_ownership: np.ndarray, size: int) -> list[str]:
+    """Shade each point by who will own it."""
+    pairs = zip(board_points(size).tolist(), black_ownership.tolist(), strict=True)
+    words = [f"{format_vertex(p, size)} {o:.2f}" for p, o in pairs if abs(o) > FAINT_INFLUENCE]
+    return [" ".join(["INFLUENCE", *words])]
+
+
+class LiveGraphics:
+    """Draws a running search, if it is wanted, and wipes the drawing at the end of its block."""
+
+    def __init__(self, player: Player, game: Game, color: int, is_wanted: bool) -> None:
+        self._analyst = Analyst(player, game, color) if is_wanted else None
+        self._color, self._size = color, game.size
+        self._due = time.monotonic()
+
+    def poll(self) -> None:
+        """Draw, if it is time to."""
+        if self._analyst and time.monotonic() >= self._due:
+            self._due = time.monotonic() + LIVE_SECONDS
+            owners = self._analyst.ownership() * (1 if self._color == BLACK else -1)
+            lines = draw_ownership(owners, self._size)
+            lines += draw_variation(self._analyst.analysis(1), self._color, self._size)
+            print("gogui-gfx:", *lines, "", sep="\n", file=sys.stderr, flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        if self._analyst:
+            print("gogui-gfx: CLEAR", file=sys.stderr, flush=True)

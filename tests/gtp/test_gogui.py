@@ -1,0 +1,71 @@
+import re
+
+import pytest
+
+from gtp_harness import Client
+from helpers import DEAD
+from kosumi.engine.board.layout import WHITE
+
+VERTEX = "(?:[A-J][1-9]|pass)"
+DRAWING = re.compile(
+    rf"COLOR #[0-9a-f]{{6}} {VERTEX}|LABEL {VERTEX} \d+|CIRCLE {VERTEX}|TEXT .+"
+    rf"|VAR( [BW] {VERTEX})+|INFLUENCE( {VERTEX} -?[01]\.\d\d)*"
+)
+
+
+def labels(reply):
+    return {vertex: int(number) for vertex, number in re.findall(r"LABEL (\w+) (\d+)", reply)}
+
+
+def test_every_listed_view_draws_and_changes_nothing(gtp):
+    gtp.ask("play b E5; play w C3")
+    entries = [line.split("/") for line in gtp.ask("gogui-analyze_commands").split("\n")]
+    assert [label[:2] for _, label, _ in entries[:6]] == [f"{letter} " for letter in "abcdef"]
+    for kind, _, command in entries:
+        lines = gtp.ask(command).split("\n")
+        assert kind != "gfx" or all(map(DRAWING.fullmatch, lines)), (command, lines)
+        assert kind != "gfx" or lines[0].startswith(("COLOR", "VAR", "INFLUENCE"))
+    assert len(gtp.session.game.moves) == 2
+
+
+def test_the_views_show_one_search_from_the_right_side(gtp):
+    gtp.ask(f"{DEAD}; komi -20; play b pass")
+    chances = labels(gtp.ask("kosumi-value_network"))
+    assert len(chances) == 41 and max(chances.values()) < 30
+    visits = labels(gtp.ask("kosumi-visits"))
+    assert set(labels(gtp.ask("kosumi-tree_values"))) <= set(visits) and sum(visits.values()) < 115
+    assert re.search(r" A5 (0\.[6-9]|1)", gtp.ask("kosumi-ownership"))
+    gtp.ask("kosumi-search_parameters rollout_share 0")
+    assert max(labels(gtp.ask("kosumi-tree_rollouts")).values()) < 30
+    assert "[string] rollout_share 0\n" in gtp.ask("kosumi-search_parameters")
+
+
+def test_set_up_sequences_and_undoing(gtp):
+    gtp.ask("gogui-setup b A1 w B2 b C3; gogui-setup_player w")
+    assert (gtp.session.game.to_move, gtp.session.game.stones().sum()) == (WHITE, 4)
+    gtp.ask("gogui-play_sequence w D4 b PASS w E5; gg-undo 2")
+    assert len(gtp.session.game.moves) == 1
+    assert "no liberties" in gtp.raw("clear_board") + gtp.raw("gogui-setup b A1 w A2 w B1")
+
+
+@pytest.mark.parametrize("command", ["genmove b", "kosumi-visits", "lz-analyze 1"])
+def test_an_interrupt_ends_the_command_and_gets_no_reply(evaluator, tables, command):
+    with Client(evaluator, tables, visits=None, seconds=10_000) as gtp:
+        gtp.ask("final_score")
+        gtp.write(f"{command}\n# interrupt\n")
+        assert gtp.raw_reply().startswith("= ")
+        assert gtp.ask("kosumi-parameters visits 25; clear_board; genmove b") != "pass"
+        assert gtp.session.player().search.visits == 25
+
+
+def test_live_graphics_go_to_stderr_when_asked_for(gtp, capfd):
+    before = float(gtp.ask("genmove b; cputime"))
+    assert not capfd.readouterr().err
+    assert "[bool] live_graphics 1" in gtp.ask(
+        "kosumi-parameters live_graphics 1; kosumi-parameters"
+    )
+    assert float(gtp.ask("genmove w; cputime")) > before
+    first, *_, last = capfd.readouterr().err.split("\n\n")
+    start, *lines = first.split("\n")
+    assert (start, last) == ("gogui-gfx:", "gogui-gfx: CLEAR\n")
+    assert all(map(DRAWING.fullmatch, lines)) and lines[1].startswith("VAR W ")
