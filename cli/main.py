@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -57,6 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # On Python 3.12 and later, a docstring in sgfmill warns on stderr, which clients read.
     warnings.filterwarnings("ignore", "invalid escape sequence", SyntaxWarning)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # names and paths may be in any script
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
         if options.command not in QUIET_COMMANDS:

@@ -19,6 +19,7 @@ from .analysis_commands import PRUNING_SECONDS
 from .cgos_game import CgosGame, Style
 from .channel import read_lines
 
+MESSAGES = ("protocol", "username", "password", "setup", "play", "genmove", "gameover")
 CONNECT_SECONDS = 10.0
 FIRST_WAIT, LONGEST_WAIT, LONGEST_WAIT_IN_GAME = 0.5, 60.0, 3.0  # seconds between attempts
 RESUME_SECONDS = 5.0  # after a login, a game that is still on comes within this
@@ -61,13 +62,14 @@ class _Link:
 
     def _read(self) -> None:
         with self._socket.makefile("rb") as source:
-            for line, is_whole in read_lines(source):
+            for line, _ in read_lines(source):
                 # Without its line end, a message may have been cut anywhere, even in a number.
                 words = line.decode(errors="replace").split() if line.endswith(b"\n") else []
-                if words[:1] == ["info"]:
-                    log.info("%s", self.printable(words))
-                elif words and is_whole:
+                # Only a message that changes something may stop a search.
+                if words and (words[0] in MESSAGES or words[0].startswith("Error")):
                     self._lines.put(words)
+                elif words:
+                    log.info("%s", self.printable(words))
         self._lines.put(None)
 
     def printable(self, words: list[str]) -> str:
@@ -170,15 +172,13 @@ class CgosClient:
             self._end_game(rest[1] if len(rest) > 1 else "?")
             if not should_stop():
                 link.send("ready")
-        elif kind in ("play", "genmove"):
+        else:
             if self._game is None or len(rest) < 2:
                 raise KosumiError(f"unexpected message: {link.printable(words)}")
             if kind == "play":
                 self._game.play(parse_color(rest[0]), rest[1])
             else:
                 self._move(link, self._game, rest)
-        else:
-            log.info("ignoring: %s", link.printable(words))
 
     def _set_up(self, game: CgosGame) -> None:
         if self._game and self._game.number == game.number:

@@ -38,19 +38,17 @@ def _value_network(session: Session) -> str:
         chances[point] = (1 - evaluate_positions(evaluator, encoder, [position], [0]).value[0]) / 2
         if session.should_hurry():
             break
-    return "\n".join(
-        draw_percentages(chances, game.size, "Value network: win rate after each move")
-    )
+    return "\n".join(draw_percentages(chances, game.size, "win rate after each move"))
 
 
-def _tree_values(session: Session, kind: str, caption: str) -> str:
+def _tree_values(session: Session, kind: str) -> str:
     _searched(session)
     search, size, chances = session.ready_player().search, session.game.size, {}
     for candidate in search.report().candidates:
         total, count = search.tree.nodes[[f"{kind}_sum", f"{kind}_visits"]][candidate.node].item()
         if count >= LEAST_VISITS:
             chances[point_of_move(candidate.move, size)] = (1 + total / count) / 2
-    return "\n".join(draw_percentages(chances, size, caption))
+    return "\n".join(draw_percentages(chances, size, "win rate"))
 
 
 def _tree_rollouts(session: Session) -> str:
@@ -59,7 +57,7 @@ def _tree_rollouts(session: Session) -> str:
     if not settings.rollout_share:
         search.configure(replace(settings, rollout_share=PAPER_ROLLOUT_SHARE))
     try:
-        return _tree_values(session, "rollout", "Tree evaluation from rollouts: win rate")
+        return _tree_values(session, "rollout")
     finally:
         if not settings.rollout_share:
             search.configure(settings)
@@ -70,14 +68,14 @@ def _policy(session: Session) -> str:
     player.search.set_root(game, game.to_move)
     priors = enumerate(Analyst(player, game, game.to_move).policy().tolist())
     shares = {point_of_move(move, game.size): p for move, p in priors if p >= LEAST_SHARE}
-    return "\n".join(draw_percentages(shares, game.size, "Policy network: percent"))
+    return "\n".join(draw_percentages(shares, game.size, "probability"))
 
 
 def _visits(session: Session) -> str:
     choices = _searched(session).analysis().choices
     total = max(sum(choice.visits for choice in choices), 1)
     shares = {c.point: c.visits / total for c in choices if c.visits >= LEAST_SHARE * total}
-    return "\n".join(draw_percentages(shares, session.game.size, f"Percent of {total} simulations"))
+    return "\n".join(draw_percentages(shares, session.game.size, f"of {total}"))
 
 
 def _variation(session: Session) -> str:
@@ -94,9 +92,7 @@ VIEWS: dict[str, tuple[str, Handler]] = {
     "kosumi-value_network": ("a Value network", _value_network),
     "kosumi-tree_values": (
         "b Tree evaluation from value network",
-        lambda session: _tree_values(
-            session, "value", "Tree evaluation from the network: win rate"
-        ),
+        lambda session: _tree_values(session, "value"),
     ),
     "kosumi-tree_rollouts": ("c Tree evaluation from rollouts", _tree_rollouts),
     "kosumi-policy": ("d Policy network", _policy),

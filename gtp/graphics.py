@@ -16,10 +16,11 @@ from ..engine.player import Player
 
 LIVE_SECONDS = 0.5
 FAINT_INFLUENCE = 0.15
+BEST_COLOR = "#30e050"
 
 
 def draw_percentages(shares: Mapping[int, float], size: int, caption: str) -> list[str]:
-    """Label points with their shares, shade them by rank, and circle the largest."""
+    """Label points with their shares, shade them by rank, and pick out the largest."""
     shown = {format_vertex(p, size): share for p, share in shares.items() if p != PASS}
     low, high, lines = min(shown.values(), default=0), max(shown.values(), default=0), []
     for vertex, share in shown.items():
@@ -28,7 +29,7 @@ def draw_percentages(shares: Mapping[int, float], size: int, caption: str) -> li
             f"COLOR #{round(235 - 165 * depth):02x}{round(240 - 80 * depth):02x}ff {vertex}"
         )
         lines.append(f"LABEL {vertex} {round(100 * share)}")
-    lines += [f"CIRCLE {max(shown, key=shown.__getitem__)}"] if shown else []
+    lines += [f"COLOR {BEST_COLOR} {max(shown, key=shown.__getitem__)}"] if shown else []
     passing = f"; pass {round(100 * shares[PASS])}" if PASS in shares else ""
     return [*lines, f"TEXT {caption}{passing}"]
 

@@ -10,7 +10,7 @@ from ..board.life import REGIONS
 from ..jit import kernel, record_type
 from ..random import mix
 
-LADDER_ENTRIES = 512
+LADDER_ENTRIES = 8192  # KataGo's inputs also have the ladders of a leaf's parent and grandparent
 
 Workspace: TypeAlias = Any
 WORKSPACE = record_type(

@@ -20,6 +20,7 @@ CHOICES_KEPT = 4
 # What a move must lose, in points or in win rate, to be called so.
 SEVERITIES = (("blunder", 10.0, 0.3), ("mistake", 5.0, 0.15), ("inaccuracy", 2.5, 0.08))
 POINTS_PER_WIN = 30.0  # to rank losses of the two kinds together
+DECIDED_SHARE = 0.15  # what a point still counts for in that ranking once the game is decided
 PROGRESS_SECONDS = 10.0
 
 log = logging.getLogger(__name__)
@@ -70,12 +71,14 @@ class Assessment:
 
 def biggest_mistakes(assessments: list[Assessment], count: int) -> list[int]:
     """Return the indices of the worst moves, the worst first."""
-    costs = {
-        index: each.points_lost + POINTS_PER_WIN * each.win_rate_lost
-        for index, each in enumerate(assessments)
-        if each.severity
-    }
-    return sorted(costs, key=lambda index: -costs[index])[:count]
+
+    def cost(index: int) -> float:
+        each = assessments[index]
+        openness = max(4 * each.best.win_rate * (1 - each.best.win_rate), DECIDED_SHARE)
+        return openness * each.points_lost + POINTS_PER_WIN * each.win_rate_lost
+
+    errors = [index for index, each in enumerate(assessments) if each.severity]
+    return sorted(errors, key=cost, reverse=True)[:count]
 
 
 def main_line_games(root: Node, rules: Rules) -> list[tuple[Node, Game, Move | None]]:

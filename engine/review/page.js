@@ -121,7 +121,7 @@ function show(newTurn, choice = null) {
   byId("slider").value = turn;
   byId("status").textContent = describe();
   byId("comment").textContent = turn > 0 ? positions[turn - 1].comment : "";
-  byId("choices-title").textContent = `${NAMES[here.color]} to play`;
+  byId("choices-title").textContent = `${NAMES[here.color]} to play (figures for Black)`;
   fillList("choices", here.choices.map((each, rank) => [
     `${"abcdefgh"[rank]} ${vertex(each.line[0])}: ${percent(each.winRate)}, ${result(each.lead)}`,
     rank === choice,

@@ -75,12 +75,12 @@ def cpu_evaluator(network: Network, tables: PolicyTables, precision: str = "auto
     """Return an evaluator for `float32`, `int8` if it is exact enough, or `auto`, the faster."""
     if precision == "float32":
         return float_evaluator(network)
-    path = _cache_path(network)
+    path, exact = _cache_path(network), None
     try:
         ranges, facts = load_arrays(path, FORMAT, VERSION)
     except KosumiError:
         log.info("quantising %s", network.name)
-        ranges, facts = _try_int8(float_evaluator(network), tables)
+        ranges, facts = _try_int8(exact := float_evaluator(network), tables)
         with suppress(KosumiError):  # a full disk only costs the next start some time
             save_arrays(path, FORMAT, VERSION, ranges, facts)
     log.info("int8 against float32: %s", ", ".join(f"{name} {n:.3g}" for name, n in facts.items()))
@@ -89,4 +89,4 @@ def cpu_evaluator(network: Network, tables: PolicyTables, precision: str = "auto
         log.log(level, "int8 is too inexact for %s on this CPU; using float32", network.name)
     elif precision == "int8" or facts["speed_up"] >= WORTHWHILE_SPEED_UP:
         return onnx_evaluator(network, Calibration(ranges, facts["weight_limit"]))
-    return float_evaluator(network)
+    return exact or float_evaluator(network)

@@ -11,6 +11,7 @@ from typing import Literal, NoReturn
 
 import numpy as np
 
+from ...engine.errors import KosumiError
 from ..operations import Activation
 from .channelwise import affine, affine_backward
 from .lanes import aligned_zeros, whole_vectors
@@ -109,11 +110,14 @@ class Tape:
             sums[...] = 0
         return gradients
 
+    def _require_room(self) -> None:
+        if self._top > self._bottom:
+            raise KosumiError("the network is too large for the CPU kernels; use --device jax")
+
     def _new(self, *shape: int) -> np.ndarray:
         start, count = self._top, math.prod(shape)
         self._top += count + ROWS_AT_ONCE * shape[-1]
-        if self._top > self._bottom:
-            raise MemoryError("the network is too large for the CPU kernels; use --device jax")
+        self._require_room()
         return self._memory[start : start + count].reshape(shape)
 
     def _padded(self, array: np.ndarray) -> np.ndarray:
@@ -124,7 +128,9 @@ class Tape:
     def _sum(self, name: str, *shape: int) -> np.ndarray:
         if name not in self._sums:
             self._bottom -= math.prod(shape)
+            self._require_room()
             self._sums[name] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
+            self._sums[name][...] = 0
         return self._sums[name]
 
     def _at(self, array: np.ndarray) -> int:
@@ -270,11 +276,5 @@ class Tape:
         joined = np.concatenate([tensor.value[..., : tensor.channels] for tensor in tensors], 3)
         return self._noted(self._padded(joined), int(ends[-1]), pass_back)
 
-    def flatten(self, tensor: Tensor) -> Tensor:
-        values = tensor.value[..., : tensor.channels]
-        count = values[0].size
-
-        def pass_back(gradient: np.ndarray) -> None:
-            self._receive(tensor, self._padded(gradient[..., :count].reshape(values.shape)))
-
-        return self._noted(self._padded(values.reshape(-1, 1, 1, count)), count, pass_back)
+    def flatten(self, tensor: Tensor) -> NoReturn:
+        raise UnsupportedLayerError("a layer over the flattened board")

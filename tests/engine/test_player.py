@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers import DEAD, SEKI, WALLS, played, random_game, vertices
-from kosumi.engine.board.layout import BLACK, PASS
+from helpers import DEAD, SEKI, WALLS, drawn, played, random_game, vertices
+from kosumi.engine.board.layout import BLACK, PASS, WHITE
 from kosumi.engine.clock import Budget
 from kosumi.engine.fallback import fallback_move
 from kosumi.engine.game import Game, Setup
@@ -112,3 +112,54 @@ def test_a_weak_level_varies_plausibly_and_finishes_its_games(player, level):
         point = player.choose_move(game, Turn(game.to_move, level=level, may_resign=False))
         assert game.is_legal(game.to_move, point) and len(game.moves) < 150
         game.play(game.to_move, point)
+
+
+def test_a_false_eye_is_no_territory_but_is_area():
+    diagram = """
+        . X . X O . O
+        X X X X O O .
+        X X O O O O O
+        X . X . O . O
+        X X O O O O .
+        X X O . O . O
+        . X O O O O O
+    """
+    eyes = [parse_vertex(vertex, 7) for vertex in ("B4", "A1")]
+    assert count_without(drawn(diagram, JAPANESE), []).owner[eyes].tolist() == [0, BLACK]
+    assert count_without(drawn(diagram, CHINESE), []).owner[eyes].tolist() == [BLACK, BLACK]
+
+
+# White's long group on the left has one eye, and Black has not closed the top or the bottom.
+BEGINNERS = """
+    . O O O X . . . . . . . .
+    O O O O X . . X . O . . .
+    O O O O X . . X . O . . .
+    O O O X X . X X O O . O .
+    X O O X . . . X O . . . .
+    X O O X . . . X O . X . .
+    X O O X . X . X O . . . .
+    X X X X . . . X O . . O .
+    . . . . . . . X O . . . .
+    . . . X . . X X O O . O .
+    . . . . . . . X . O . . .
+    . . . . . . . X . O . . .
+    . . . . . . . . . . . . .
+"""
+
+
+def test_a_beginners_game_with_open_borders_and_a_large_dead_group(player):
+    game = drawn(BEGINNERS)
+    judgement = player.judge(game)
+    dead = vertices(judgement.dead, 13)
+    assert len(dead) == 21 and {"B13", "C7", "L8"} <= dead
+    # With the borders closed along the walls, Black has 8 of the 13 columns or a little more.
+    assert 25 < judgement.black_lead < 48
+    game.play(WHITE, PASS)
+    assert player.choose_move(game, Turn(BLACK, visits=50)) != PASS
+
+
+def test_under_japanese_rules_a_settled_game_costs_no_points(player):
+    game = played(DEAD, JAPANESE, 6.5)
+    for _ in range(2):
+        game.play(game.to_move, player.choose_move(game, Turn(game.to_move, visits=200)))
+    assert game.position.passes == 2

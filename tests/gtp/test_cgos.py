@@ -78,7 +78,7 @@ def test_it_asks_for_the_next_game_and_spares_an_old_server_the_analysis(server,
     running = start(server, player, tmp_path, games=2)
     assert server.log_in("protocol")[0] == "e1 Kosumi 1.0"
     server.send(SETUP)
-    assert " " not in server.ask("genmove b 300000")
+    assert " " not in server.ask("genmove b 300000\nnovelty from a later server")
     assert server.ask("gameover 2026-01-02 Draw") == "ready"
     server.send(SETUP.replace("42", "43"))
     assert server.ask("gameover 2026-01-02 W+Time") == "quit"

@@ -8,7 +8,7 @@ from kosumi.engine.board.layout import WHITE
 
 VERTEX = "(?:[A-J][1-9]|pass)"
 DRAWING = re.compile(
-    rf"COLOR #[0-9a-f]{{6}} {VERTEX}|LABEL {VERTEX} \d+|CIRCLE {VERTEX}|TEXT .+"
+    rf"COLOR #[0-9a-f]{{6}} {VERTEX}|LABEL {VERTEX} \d+|TEXT .+"
     rf"|VAR( [BW] {VERTEX})+|INFLUENCE( {VERTEX} -?[01]\.\d\d)*"
 )
 

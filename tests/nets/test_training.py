@@ -149,7 +149,7 @@ def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices)
     batch = make_batch(teacher.label(7, 124, generator), generator)
     expected, expected_losses = DeviceGradients(architecture, loss, jax_devices)(weights, batch)
     found, losses = kernels(weights, batch)
-    assert losses == pytest.approx(jax.device_get(expected_losses), rel=1e-4)
+    assert losses == pytest.approx(jax.tree.map(float, expected_losses), rel=1e-4)
     for name, array in expected.items():
         np.testing.assert_allclose(found[name], array, atol=1e-3 * float(abs(array).max()) + 1e-7)
 
