@@ -1,6 +1,6 @@
 """Life and death, and the count that follows. Passing, dead stones and the score all rest on it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,8 +31,11 @@ from .search.evaluator import Evaluator, evaluate_positions
 from .search.settings import SearchSettings
 
 ROLLOUTS = 400
+CAREFUL_ROLLOUTS = 100  # with fewer, a close call is only noise
 # Ownership, from the side of the stones or the area in question.
-DEAD_BELOW, SURE_ABOVE = 0.0, 0.6
+SURE_ABOVE, CLOSE_CALL, CERTAINLY_DEAD = 0.6, 0.25, -0.5
+LARGEST_FIGHT = 0.3  # of the board; a larger doubtful area is a game that is far from over
+TELLING_GAP = 8  # neutral points
 SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the players left
 DIAGONALS = (-STRIDE - 1, -STRIDE + 1, STRIDE - 1, STRIDE + 1)
 SIGN = np.array([0, 1, -1, 0])  # by colour
@@ -61,6 +64,14 @@ def _spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
     while not np.array_equal(grown := (reached | _around(reached)) & within, reached):
         reached = grown
     return reached
+
+
+def _areas(mask: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield each connected part of a mask."""
+    while mask.any():
+        area = _spread(np.arange(POINTS) == mask.argmax(), mask)
+        yield area
+        mask = mask & ~area
 
 
 def pass_alive_owner(position: Position) -> np.ndarray:
@@ -152,6 +163,44 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     )
 
 
+def _settle_fights(
+    game: Game, counted: Judgement, health: np.ndarray, ownership: np.ndarray
+) -> Judgement:
+    """Give each close fight to one side, if that leaves far fewer neutral points.
+
+    Players stop when they think that the borders are closed, so that is how they have read it.
+    """
+    colors, points = game.position.board.color, board_points(game.size)
+
+    def neutral_points(judgement: Judgement) -> int:
+        return int(np.sum(judgement.owner[points] == EMPTY))
+
+    is_close = (abs(np.where(colors == EMPTY, ownership, health)) < CLOSE_CALL) & (colors != EDGE)
+    for area in _areas(is_close):
+        if colors[area].any() and area.sum() <= LARGEST_FIGHT * len(points):
+            readings = (np.where(area, colors == loser, counted.dead) for loser in (BLACK, WHITE))
+            best = min(
+                (count_without(game, np.flatnonzero(d)) for d in readings), key=neutral_points
+            )
+            if neutral_points(best) + TELLING_GAP <= neutral_points(counted):
+                counted = best
+    return counted
+
+
+def _spare_sekis(game: Game, counted: Judgement, health: np.ndarray) -> Judgement:
+    """Let a doubtfully dead chain live if neither side could fill any of its liberties.
+
+    Rollouts try sacrifices that have a killing shape, which gives away a seki again and again.
+    """
+    board = game.position.board
+    for head in np.unique(board.head[counted.dead & (health > CERTAINLY_DEAD)]):
+        chain = board.head == head
+        spared = count_without(game, np.flatnonzero(counted.dead & ~chain))
+        if spared.seki[_around(chain) & (board.color == EMPTY)].all():
+            counted = spared
+    return counted
+
+
 def judge(
     game: Game,
     tables: PolicyTables,
@@ -163,8 +212,11 @@ def judge(
     ownership = estimate_ownership(game, tables, evaluator, rollouts, network_share)
     board = game.position.board
     colors, heads = board.color, board.head
-    health = np.bincount(heads, ownership * SIGN[colors], POINTS) / np.maximum(board.stones, 1)
-    counted = count_without(game, np.flatnonzero((heads != 0) & (health[heads] < DEAD_BELOW)))
+    sums = np.bincount(heads, ownership * SIGN[colors], POINTS)
+    health = np.where(heads != 0, sums[heads] / np.maximum(board.stones[heads], 1), np.nan)
+    counted = count_without(game, np.flatnonzero(health < 0))
+    if rollouts >= CAREFUL_ROLLOUTS:
+        counted = _spare_sekis(game, _settle_fights(game, counted, health, ownership), health)
 
     living = np.where(counted.dead, 0, SIGN[colors])
     is_open = np.zeros(POINTS, bool)
@@ -173,9 +225,6 @@ def judge(
     lead = counted.black_lead
     for sign in (1, -1):
         claimed = is_open & (sign * ownership > SURE_ABOVE) & ~_around(living == -sign)
-        while claimed.any():
-            area = _spread(np.arange(POINTS) == claimed.argmax(), claimed)
-            lead += sign * area.sum() * (area.sum() >= SMALLEST_OPEN_AREA)
-            claimed &= ~area
+        lead += sign * sum(n for n in map(np.sum, _areas(claimed)) if n >= SMALLEST_OPEN_AREA)
     is_doubtful = (counted.owner != EMPTY) & (ownership * SIGN[counted.owner] < SURE_ABOVE)
     return replace(counted, doubt=int(is_doubtful.sum()), black_lead=float(lead))

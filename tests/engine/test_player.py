@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from helpers import DEAD, SEKI, WALLS, drawn, played, random_game, vertices
+from kosumi.engine import judgement as judgement_module
 from kosumi.engine.board.layout import BLACK, PASS, WHITE
 from kosumi.engine.clock import Budget
 from kosumi.engine.fallback import fallback_move
@@ -163,3 +164,22 @@ def test_under_japanese_rules_a_settled_game_costs_no_points(player):
     for _ in range(2):
         game.play(game.to_move, player.choose_move(game, Turn(game.to_move, visits=200)))
     assert game.position.passes == 2
+
+
+def judged_with(game, doubts, monkeypatch):
+    """Judge as if the rollouts were sure of the board as it stands, but for some points."""
+    ownership = judgement_module.SIGN[count_without(game, []).owner].astype(float)
+    for vertices_, value in doubts.items():
+        ownership[[parse_vertex(vertex, game.size) for vertex in vertices_.split()]] = value
+    monkeypatch.setattr(judgement_module, "estimate_ownership", lambda *_: ownership)
+    return vertices(judge(game, None, None).dead, game.size)
+
+
+@pytest.mark.parametrize(("whiteness", "dead"), [(0.4, set()), (0.9, {"A2", "A3", "A4"})])
+def test_a_doubtful_chain_in_seki_lives(whiteness, dead, monkeypatch):
+    assert judged_with(played(SEKI), {"A2 A3 A4": -whiteness}, monkeypatch) == dead
+
+
+@pytest.mark.parametrize(("whiteness", "dead"), [(0.1, {"A5"}), (0.5, set())])
+def test_a_close_fight_is_read_so_that_the_borders_are_closed(whiteness, dead, monkeypatch):
+    assert judged_with(played(DEAD), {"A5": -whiteness}, monkeypatch) == dead
