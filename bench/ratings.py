@@ -87,13 +87,12 @@ def rate(results: Sequence[Result], anchor: str | None = None) -> tuple[list[Rat
     )
     contrast = np.eye(len(names)) - origin
     variances = np.diag(contrast @ np.linalg.inv(curvature)[:-1, :-1] @ contrast.T)
-    elos, radii = contrast @ logits[:-1], DEVIATIONS * np.sqrt(np.maximum(variances, 0))
+    elos = ELO_PER_LOGIT * contrast @ logits[:-1]
+    radii = ELO_PER_LOGIT * DEVIATIONS * np.sqrt(np.maximum(variances, 0))
     table, ratings = cross_table(results), []
-    for name, elo, radius in zip(names, ELO_PER_LOGIT * elos, ELO_PER_LOGIT * radii, strict=True):
+    for name, elo, radius in zip(names, elos.tolist(), radii.tolist(), strict=True):
         score = sum(table.get((name, other), (0, 0))[0] for other in names)
-        ratings.append(
-            Rating(name, *map(float, (elo, elo - radius, elo + radius)), games[name], score)
-        )
+        ratings.append(Rating(name, elo, elo - radius, elo + radius, games[name], score))
     return sorted(ratings, key=lambda rating: -rating.elo), float(ELO_PER_LOGIT * logits[-1])
 
 
