@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from ..engine.board.layout import BLACK, BOTH, EMPTY, PASS, WHITE
 from ..engine.clock import TimeControl
+from ..engine.counting import Judgement, count_without, lead_as_it_stands
 from ..engine.errors import KosumiError
 from ..engine.game import Game
-from ..engine.judgement import Judgement, count_without, lead_as_it_stands
 from ..engine.notation import COLOR_LETTERS, format_result, format_vertex, parse_vertex
 from ..gtp.controller import Controller, Refusal
 from .timekeeper import Timekeeper, time_settings

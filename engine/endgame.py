@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .board.layout import BOTH, EMPTY, NEIGHBORS, board_points
+from .counting import SIGN, Judgement, lead_as_it_stands, pass_alive_owner
 from .game import Game
-from .judgement import SIGN, Judgement, lead_as_it_stands, pass_alive_owner
 
 
 @dataclass(frozen=True)

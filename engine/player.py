@@ -9,9 +9,10 @@ import numpy as np
 
 from .board.layout import BLACK, PASS, WHITE, point_of_move
 from .clock import Budget
+from .counting import Judgement
 from .endgame import Plan, plan_move
 from .game import Game, Setup, compile_board
-from .judgement import ROLLOUTS, Judgement, judge
+from .judgement import ROLLOUTS, judge
 from .levels import FULL_STRENGTH, LEVELS, Level, draw_move
 from .rollout.weights import PolicyTables
 from .sampling import tree_policy

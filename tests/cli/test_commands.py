@@ -141,11 +141,12 @@ def test_a_match_against_gnu_go(tmp_path, capsys):
         ("search", "share_of_bare_rate"),
         ("ceiling", "ceiling_visits_per_second"),
         ("precision", "same_top_move"),
+        ("interrupt", "longest_interrupt_seconds"),
     ],
 )
 def test_benchmarks_report_figures(what, key, capsys):
     assert (
-        main(["bench", what, "--json", "--seconds", "0.2", "--size", "9", "--positions", "20"]) == 0
+        main(["bench", what, "--json", "--seconds", "0.2", "--size", "9", "--positions", "8"]) == 0
     )
     assert json.loads(capsys.readouterr().out)[key] > 0
 

@@ -23,11 +23,11 @@ from kosumi.engine.board.layout import (
     row_and_column,
 )
 from kosumi.engine.board.sacrifice import is_wasteful_self_atari
+from kosumi.engine.counting import lead_as_it_stands, pass_alive_owner
 from kosumi.engine.errors import IllegalMoveError, KosumiError
 from kosumi.engine.game import Game, Move, Setup, signed_points, starting_position
 from kosumi.engine.handicap import fixed_handicap, free_handicap
 from kosumi.engine.jit import interpreted, new_record, record_type
-from kosumi.engine.judgement import lead_as_it_stands, pass_alive_owner
 from kosumi.engine.notation import COLOR_LETTERS, format_vertex, parse_vertex
 from kosumi.engine.rules import CHINESE, JAPANESE, RULE_SETS, Rules
 from kosumi.gtp.controller import Controller

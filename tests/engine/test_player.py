@@ -8,9 +8,10 @@ from helpers import DEAD, SEKI, WALLS, drawn, played, random_game, vertices
 from kosumi.engine import judgement as judgement_module
 from kosumi.engine.board.layout import BLACK, PASS, WHITE
 from kosumi.engine.clock import Budget
+from kosumi.engine.counting import SIGN, count_without
 from kosumi.engine.fallback import fallback_move
 from kosumi.engine.game import Game, Setup
-from kosumi.engine.judgement import count_without, judge
+from kosumi.engine.judgement import judge
 from kosumi.engine.notation import parse_vertex
 from kosumi.engine.player import Player, Turn
 from kosumi.engine.rules import CHINESE, JAPANESE, RULE_SETS
@@ -168,7 +169,7 @@ def test_under_japanese_rules_a_settled_game_costs_no_points(player):
 
 def judged_with(game, doubts, monkeypatch):
     """Judge as if the rollouts were sure of the board as it stands, but for some points."""
-    ownership = judgement_module.SIGN[count_without(game, []).owner].astype(float)
+    ownership = SIGN[count_without(game, []).owner].astype(float)
     for vertices_, value in doubts.items():
         ownership[[parse_vertex(vertex, game.size) for vertex in vertices_.split()]] = value
     monkeypatch.setattr(judgement_module, "estimate_ownership", lambda *_: ownership)

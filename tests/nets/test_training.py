@@ -10,6 +10,8 @@ import jax
 import numpy as np
 import pytest
 
+from kosumi import weights as shipped
+from kosumi.cli.main import main
 from kosumi.engine.errors import KosumiError
 from kosumi.engine.features.encoding import KOSUMI, Inputs
 from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, PASSED, STONES, TERRITORY
@@ -196,3 +198,18 @@ def test_labels_are_added_as_they_are_used_and_kept(teacher, tmp_path, caplog):
     assert LabelStore(tmp_path).counts == {7: 120, 6: 48} and "skipped the labels" in caplog.text
     with pytest.raises(KosumiError, match="no labels"):
         TeacherSamples(LabelStore(tmp_path / "nothing"))
+
+
+def test_the_commands_label_distil_and_measure(tmp_path, jax_devices, monkeypatch, capsys):
+    monkeypatch.setattr(teacher_module, "FILE_POSITIONS", 16)
+    labels, run = str(tmp_path / "labels"), str(tmp_path / "run")
+    teaching = ["--teacher", str(shipped.NETWORK), "--size", "5", "--minutes", "0.001"]
+    assert main(["train", "label", *teaching, "--out", labels]) == 0
+    student = ["--blocks", "1", "--channels", "8", "--optimizer", "adam", "--labels", labels]
+    assert main(["train", "distill", *teaching, *student, "--out", run]) == 0
+    written, errors = capsys.readouterr().out.split("\n")[1], []
+    for file in (str(shipped.NETWORK), written):
+        options = ["--labels", labels, "--weights", file, "--precision", "float32", "--json"]
+        assert main(["bench", "labels", *options]) == 0
+        errors.append(json.loads(capsys.readouterr().out)["policy_divergence_5"])
+    assert 0 <= errors[0] < errors[1] / 2
