@@ -95,24 +95,22 @@ def _build(tokens: list[tuple[str, bytes]]) -> tuple[Node, bool]:
     """Return the tree of one game's tokens, and whether its main line is complete."""
     node = above_root = Node()
     branches: list[Node] = []
-    values: list[str] = []
-    is_closed, previous = False, b""
+    name, is_closed, previous = "", False, b""
     for kind, token in tokens:
         if kind == "V":
-            values.append(token.decode())
+            # Of a name in lower case alone, such as some programs' own, nothing is left.
+            if name:
+                node.properties.setdefault(name, []).append(token.decode())
         elif token == b"(":
             branches.append(node)
             if len(branches) > MAX_NESTING:
                 raise KosumiError(f"the SGF nests more than {MAX_NESTING} variations deep")
         elif token == b")":
             node, is_closed = branches.pop(), True
-        else:
-            if token == b";" or previous == b"(":
-                node.children.append(Node())
-                node = node.children[-1]
-            if kind == "I":
-                # A name in lower case alone, such as some programs' own, has nothing left.
-                values = node.properties.setdefault(token.decode(), []) if token else []
+        elif token == b";" or previous == b"(":
+            node.children.append(Node())
+            node = node.children[-1]
+        name = {"I": token.decode(), "V": name}.get(kind, "")
         previous = token if kind == "D" else b""
     return above_root.children[0], is_closed
 
@@ -165,7 +163,7 @@ def write_sgf(games: Sequence[Node]) -> bytes:
             if isinstance(node, str):
                 parts.append(node)
                 continue
-            pairs = [pair for pair in node.properties.items() if pair[1]]
+            pairs = node.properties.items()
             parts.append(";" + "".join(f"{name}[{']['.join(each)}]" for name, each in pairs) + "\n")
             for child in reversed(node.children):
                 waiting += [child] if len(node.children) == 1 else [")", child, "("]

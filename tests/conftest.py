@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pytest
 from gtp_harness import Client
 from kosumi import weights
 from kosumi.engine.game import compile_board
+from kosumi.engine.machine import processor_name
 from kosumi.engine.player import Player
 from kosumi.engine.rollout.weights import load_policy
 from kosumi.engine.search.search import Search
@@ -20,8 +22,12 @@ def compiled_board():
 
 
 @pytest.fixture(scope="session")
-def jax_devices():
-    return start_jax(cpu_devices=2)
+def jax_devices(pytestconfig):
+    devices = start_jax(cpu_devices=2)
+    # Compiling the optimiser takes longer than the tests that use it.
+    cache = pytestconfig.cache.mkdir(f"jax {processor_name()}")
+    importlib.import_module("jax").config.update("jax_compilation_cache_dir", str(cache))
+    return devices
 
 
 @pytest.fixture(scope="session")

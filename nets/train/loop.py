@@ -65,24 +65,26 @@ def make_learner(recipe: Recipe, loss_weights: Mapping[str, float]) -> Learner:
     return Learner(starting_weights(recipe), gradients, make_optimizer(recipe.optimizer))
 
 
-def _resume(path: Path, recipe: Recipe, learner: Learner) -> dict:
-    """Load a checkpoint into the learner; return the state of its `Progress`."""
+def _start_or_resume(path: Path, recipe: Recipe, samples: Samples) -> tuple[Learner, dict | None]:
+    """Return the learner, and the state of its `Progress` if `path` holds a checkpoint."""
+    if not path.exists():
+        return make_learner(recipe, samples.loss_weights), None
     arrays, facts = load_arrays(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION)
     if facts["sizes"] != asdict(recipe.architecture):
         raise KosumiError(f"{path} trains a network of {facts['sizes']}; give the same sizes")
     if (optimizer := facts.get("optimizer", "muon")) != recipe.optimizer:
         raise KosumiError(f"{path} trains with {optimizer}; give the same optimiser")
+    learner = make_learner(recipe, samples.loss_weights)
     learner.import_state(arrays)
     log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
-    return facts["progress"]
+    return learner, facts["progress"]
 
 
 def train_network(samples: Samples, recipe: Recipe, folder: Path, minutes: float) -> Path:
     """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
     architecture = recipe.architecture
     checkpoint, latest = folder / "checkpoint.safetensors", folder / "latest.safetensors"
-    learner = make_learner(recipe, samples.loss_weights)
-    resumed = _resume(checkpoint, recipe, learner) if checkpoint.exists() else None
+    learner, resumed = _start_or_resume(checkpoint, recipe, samples)
     progress = Progress(folder, minutes, resumed)
     if progress.fraction == 1 and latest.exists():
         return latest

@@ -2,6 +2,7 @@ import contextlib
 import json
 import logging
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -107,7 +108,7 @@ def test_the_waits_between_attempts_double_and_a_refused_password_is_final(
     server.send("Error: Sorry, password doesn't match")
     with pytest.raises(KosumiError, match="doesn't match"):
         running.result(PATIENCE)
-    waits = [float(record.getMessage().split()[-2]) for record in caplog.records]
+    waits = list(map(float, re.findall(r"again in (\S+) s", caplog.text)))
     assert waits == [0.001, 0.002, 0.004]
 
 
