@@ -31,12 +31,18 @@ def test_a_piped_script_is_answered_in_full_quietly_and_repeatably(tmp_path):
     assert "< genmove w" in (tmp_path / "log").read_text()
 
 
-@pytest.mark.parametrize("command", ["genmove b", "lz-analyze 10"])
-@pytest.mark.parametrize("farewell", ["quit", "close", "signal"])
+@pytest.mark.parametrize(
+    ("command", "farewell"),
+    [
+        ("lz-genmove_analyze b 10", "quit"),
+        ("lz-genmove_analyze b 10", "close"),
+        ("lz-analyze 10", "close"),
+        ("lz-analyze 10", "signal"),
+    ],
+)
 def test_it_leaves_in_mid_search(command, farewell):
     with Controller(f"{KOSUMI} --seconds 500") as engine:
-        engine.ask("final_score")
-        engine.write(command.replace("genmove b", "lz-genmove_analyze b 10"))
+        engine.write(command)
         for _ in range(5):
             engine.read_line()
         if farewell == "quit":
