@@ -16,7 +16,8 @@ GAME = rf"""(;SZ[9]KM[7]RU[Chinese]PB[{NAME}]XX[mine];B[ee];W[eg]C[my <b>note</b
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("my games")
     (folder / "a game.sgf").write_text(GAME, "gbk")
-    assert main(["review", str(folder / "a game.sgf"), "--visits", "60", "--seed", "0"]) == 0
+    repeatable = ["--visits", "60", "--seed", "0", "--threads", "1"]
+    assert main(["review", str(folder / "a game.sgf"), *repeatable]) == 0
     return folder
 
 
