@@ -1,7 +1,6 @@
 """`kosumi cgos`."""
 
 import argparse
-import codecs
 import importlib.metadata
 import logging
 import math
@@ -19,6 +18,7 @@ from ..engine.player import Turn
 from ..engine.search.search import UNLIMITED
 from ..gtp.cgos_client import Account, CgosClient
 from ..gtp.cgos_game import Style
+from .config import text_encoding
 from .engine_options import add_engine_arguments, add_playing_arguments
 from .service import add_service_arguments, leave, log_to_file
 from .values import path, whole
@@ -54,8 +54,7 @@ def _password(file: Path | None) -> str:
                 content = stream.read(MAX_PASSWORD_BYTES)
         except OSError as error:
             raise KosumiError(f"cannot read the password file: {error.strerror}") from None
-        is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        password = content.decode("utf-16" if is_wide else "utf-8-sig", "replace")
+        password = content.decode(text_encoding(content), "replace")
     # The server would take a second word for a new password.
     if len(password.split()) != 1:
         raise KosumiError(

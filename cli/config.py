@@ -13,6 +13,12 @@ MAX_BYTES = 2**16
 PATH_OPTIONS = ("weights", "rollout-weights", "log", "out", "password-file", "stop-file")
 
 
+def text_encoding(content: bytes) -> str:
+    """Name the encoding of a file from a text editor, by its byte-order mark if it has one."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return "utf-16" if is_wide else "utf-8-sig"
+
+
 def read_table(path: Path) -> dict[str, Any]:
     """Return all that a file holds but its version."""
     try:
@@ -20,8 +26,7 @@ def read_table(path: Path) -> dict[str, Any]:
             content = file.read(MAX_BYTES + 1)
         if len(content) > MAX_BYTES:
             raise ValueError(f"it is larger than {MAX_BYTES} bytes")
-        is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        table = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
+        table = tomllib.loads(content.decode(text_encoding(content)))
     except (OSError, ValueError, RecursionError) as error:
         raise KosumiError(f"cannot read the configuration {path}: {error}") from None
     if table.pop("version", 1) != VERSION:

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .board.layout import EMPTY
+from .game import Game
+
 DEFAULT_LAG = 0.25  # seconds a move that the other side's clock may count and ours cannot see
 SAFETY = 0.95  # of the time that running out of would lose the game, or a period
 EXTENSION = 2.5  # times the usual, for a search that is undecided
@@ -71,6 +74,10 @@ class Clock:
     def longest_wait(self) -> float:
         """Return how long one move can be put off, once, without risking the game."""
         return min(self.main / 3 + SAFETY * self._overtime, self.control.move_limit) - self.lag
+
+    def budget_for(self, game: Game) -> Budget:
+        """Plan the next move of a game."""
+        return self.budget(game.size**2, len(game.moves), int((game.stones() == EMPTY).sum()))
 
     def budget(self, area: int, moves: int, empty_points: int) -> Budget:
         """Plan the next move, on a board of `area` points after `moves` moves."""

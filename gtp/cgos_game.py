@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engine.analysis import Analyst
 from ..engine.board.layout import BLACK, WHITE
-from ..engine.clock import Budget, Clock, TimeControl
+from ..engine.clock import DEFAULT_LAG, Budget, Clock, TimeControl
 from ..engine.errors import KosumiError
 from ..engine.game import Game, Setup
 from ..engine.notation import format_vertex, format_vertices, parse_color, parse_vertex
@@ -31,7 +31,7 @@ class Style:
 
     turn: Turn
     seconds: float = math.inf
-    lag: float = 0.25
+    lag: float = DEFAULT_LAG
     ponder: bool = False
 
 
@@ -64,8 +64,7 @@ class CgosGame:
         color, left = parse_color(words[0]), max(parse_number(words[1], "time") / 1000, 0.0)
         game, clock = self.game, Clock(self.control, style.lag)
         clock.set_time_left(left, 0)
-        empty = int(np.sum(game.stones() == 0))
-        usual, limit, is_saved = clock.budget(game.size**2, len(game.moves), empty)
+        usual, limit, is_saved = clock.budget_for(game)
         budget = Budget(min(usual, style.seconds), min(limit, style.seconds), is_saved)
         point = player.choose_move(
             game, replace(style.turn, color=color, budget=budget), interrupted

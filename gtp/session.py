@@ -9,8 +9,6 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ..engine.board.layout import BLACK, WHITE
 from ..engine.clock import DEFAULT_LAG, Budget, Clock, TimeControl
 from ..engine.errors import KosumiError
@@ -167,22 +165,14 @@ class Session:
         """Start the clocks afresh."""
         self.clocks = {color: Clock(old.control, old.lag) for color, old in self.clocks.items()}
 
-    def _clock_budget(self, color: int) -> Budget:
-        if color not in self.clocks:
-            return UNTIMED
-        stones = self.game.stones()
-        return self.clocks[color].budget(
-            stones.size, len(self.game.moves), int(np.sum(stones == 0))
-        )
-
     def think(self, turn: Turn, watch: Callable[[Player], None] = lambda _: None) -> int:
         """Choose a move within the options and the clock. `watch` is called during the search."""
-        options, budget = self.options, self._clock_budget(turn.color)
+        options, clock = self.options, self.clocks.get(turn.color)
+        budget = clock.budget_for(self.game) if clock else UNTIMED
 
         def waited() -> float:
             return time.monotonic() - self._started
 
-        clock = self.clocks.get(turn.color)
         player = self.player(
             (clock.longest_wait() if clock else math.inf) - waited() - FALLBACK_SECONDS,
             self.should_hurry,

@@ -19,9 +19,14 @@ def describe(outlook: Outlook) -> str:
     return f"Black wins {outlook.win_rate:.0%}, {format_result(round(outlook.lead, 1))}"
 
 
+def users_comment(node: Node) -> str:
+    """Return a node's comment without what an earlier review added."""
+    lines = (line for line in node.text("C").split("\n") if not line.startswith(SIGNATURE))
+    return "\n".join(lines).strip()
+
+
 def _comment(node: Node, text: str) -> None:
-    others = [line for line in node.text("C").split("\n") if not line.startswith(SIGNATURE)]
-    node.set_text("C", "\n\n".join(filter(None, ["\n".join(others).strip(), SIGNATURE + text])))
+    node.set_text("C", "\n\n".join(filter(None, [users_comment(node), SIGNATURE + text])))
 
 
 def _record_outlook(node: Node, outlook: Outlook) -> None:

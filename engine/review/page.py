@@ -8,7 +8,7 @@ from ..board.layout import PASS, move_of_point
 from ..game import Setup
 from ..notation import COLOR_LETTERS
 from ..sgf_tree import Node
-from .annotation import LINE_LENGTH, SIGNATURE
+from .annotation import LINE_LENGTH, users_comment
 from .assessment import Assessment, biggest_mistakes, for_black
 
 MISTAKES_LISTED = 10
@@ -22,12 +22,11 @@ def _position(each: Assessment) -> dict[str, Any]:
     def index(point: int) -> int | None:
         return None if point == PASS else move_of_point(point, size)
 
-    comment = (line for line in each.node.text("C").split("\n") if not line.startswith(SIGNATURE))
     return {
         "stones": "".join(".BW"[color] for color in each.stones.ravel()),
         "color": COLOR_LETTERS[each.color],
         "move": index(each.move.point) if each.move else None,
-        "comment": "\n".join(comment).strip() if each.move else "",
+        "comment": users_comment(each.node) if each.move else "",
         "winRate": round(each.outlook.win_rate, 4),
         "lead": round(each.outlook.lead, 2),
         "severity": each.severity,
