@@ -12,6 +12,7 @@ from .samples import Batch, batch_count
 from .teacher import Teacher
 
 REUSE = 5.0  # samples for each label; a strong teacher costs more than a training step does
+REFRESH_SAMPLES = 4096  # between looks for labels that other runs have added
 SOFT_TEMPERATURE = 3.0  # the second policy learns to rank the moves that the first all but ignores
 
 
@@ -34,9 +35,13 @@ class TeacherSamples:
             raise KosumiError(f"there are no labels in {store.folder}, and no --teacher")
         self._store, self._teacher = store, teacher
         self._reuse, self._human_weight = reuse, human_weight
+        self._next_refresh = 0
 
     def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
         """Return a batch."""
+        if seen >= self._next_refresh:
+            self._store.refresh()
+            self._next_refresh = seen + REFRESH_SAMPLES
         while self._teacher and seen >= self._reuse * sum(self._store.counts.values()):
             self._teacher.add_labels(self._store)
         counts = self._store.counts

@@ -49,7 +49,13 @@ class LabelStore:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.by_size: defaultdict[int, list[Labels]] = defaultdict(list)
-        for path in sorted(folder.glob("labels-*.safetensors")):
+        self._known: set[Path] = set()
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the files that are new, such as those of a `kosumi train label` running beside."""
+        for path in sorted(set(self.folder.glob("labels-*.safetensors")) - self._known):
+            self._known.add(path)
             try:
                 labels = Labels(**load_arrays(path, FORMAT, VERSION)[0])
                 self.by_size[labels.size].append(labels)
@@ -65,6 +71,7 @@ class LabelStore:
         """Write a new file, with `facts` about where its labels come from."""
         path = self.folder / f"labels-{labels.size}-{secrets.token_hex(8)}.safetensors"
         save_arrays(path, FORMAT, VERSION, labels._asdict(), facts)
+        self._known.add(path)
         self.by_size[labels.size].append(labels)
 
     def pick(self, generator: np.random.Generator, size: int, count: int) -> Labels:

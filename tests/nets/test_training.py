@@ -191,9 +191,13 @@ def test_a_teacher_without_komi_or_ownership_is_helped_by_rollouts(teacher, tmp_
 
 def test_labels_are_added_as_they_are_used_and_kept(teacher, tmp_path, caplog):
     store, generator = LabelStore(tmp_path), np.random.default_rng(0)
+    beside = LabelStore(tmp_path)
     samples = TeacherSamples(store, teacher, reuse=2)
     sizes = {samples.draw(generator, 8, 0, seen).planes.shape[1] for seen in range(0, 380, 8)}
     assert (sizes, store.counts) == ({6, 7}, {7: 144, 6: 48})
+    for each in (store, beside):
+        each.refresh()
+        assert each.counts == {7: 144, 6: 48}
     next(tmp_path.glob("labels-7-*")).write_bytes(b"damaged")
     assert LabelStore(tmp_path).counts == {7: 120, 6: 48} and "skipped the labels" in caplog.text
     with pytest.raises(KosumiError, match="no labels"):
