@@ -74,6 +74,11 @@ def search_rate(
 ) -> tuple[float, float]:
     """Return the simulations a second, and the evaluations a second that the cache did not save."""
     search = Search(evaluator, tables, settings, threads=threads, memory=SEARCH_MEMORY)
+    return timed_search(search, games, seconds)
+
+
+def timed_search(search: Search, games: list[Game], seconds: float) -> tuple[float, float]:
+    """Return the two rates of `search_rate`, for a search that is already made."""
     visits = evaluations = elapsed = 0.0
     for game in games:
         search.forget()

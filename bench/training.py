@@ -1,16 +1,46 @@
-"""The speed of a training step."""
+"""Training steps on made-up samples: their speed, and that the papers' recipes take one."""
 
 import time
 
 import numpy as np
 
+from ..engine.features.encoding import Encoding
 from ..nets.devices import start_jax
 from ..nets.kosumi_network import KosumiNetwork
+from ..nets.train import reinforce, value
 from ..nets.train.distill import TeacherSamples
-from ..nets.train.loop import Recipe, make_learner
+from ..nets.train.expert_moves import ExpertMoves
+from ..nets.train.loop import make_learner
+from ..nets.train.recipe import Recipe
+from ..nets.train.recipes import RECIPES
 from ..nets.train.samples import Batch
 
 SET_SHARE = 0.12  # of the input planes, about as in games
+STAGE_LOSSES = {
+    "supervised": ExpertMoves.loss_weights,
+    "reinforce": reinforce.LOSS_WEIGHTS,
+    "value": value.LOSS_WEIGHTS,
+}
+
+
+def _random_batch(encoding: Encoding, size: int, count: int) -> Batch:
+    generator = np.random.default_rng(0)
+    planes = (generator.random((count, size, size, encoding.planes)) < SET_SHARE).astype(np.uint8)
+    policy = generator.dirichlet(np.ones(size * size + 1), count).astype(np.float32)
+    policy[:, -1] = 0  # AlphaGo's policy cannot pass
+    scalars, outcomes = np.zeros((count, encoding.scalars), np.float32), policy[:, 0]
+    return Batch(planes, scalars, policy, policy, outcomes, outcomes, policy[:, :-1])
+
+
+def first_step(stage: str, recipe: Recipe) -> tuple[float, float]:
+    """Return a stage's loss on made-up samples, before and after one step on them."""
+    start_jax()
+    plan, architecture = RECIPES[stage]["paper"].plan, recipe.architecture
+    loss_weights = STAGE_LOSSES.get(stage) or plan.loss_weights
+    batch = _random_batch(architecture.encoding, architecture.board_size or 19, recipe.batch_size)
+    learner = make_learner(recipe, loss_weights)
+    before, after = (learner.step(batch, recipe.rate(0, 0)) for _ in range(2))
+    return sum(before[name] for name in loss_weights), sum(after[name] for name in loss_weights)
 
 
 def training_rate(
@@ -19,11 +49,7 @@ def training_rate(
     """Return samples a second by `plain_jax`, `jax_devices` or `kernels`, before any use of JAX."""
     start_jax(cpu_devices=cores if method == "jax_devices" else 1)
     recipe = Recipe(architecture, 16 * cores, kernel_threads=cores if method == "kernels" else 0)
-    count, encoding, generator = recipe.batch_size, architecture.encoding, np.random.default_rng(0)
-    planes = (generator.random((count, size, size, encoding.planes)) < SET_SHARE).astype(np.uint8)
-    policy = generator.dirichlet(np.ones(size * size + 1), count).astype(np.float32)
-    scalars, outcomes = np.zeros((count, encoding.scalars), np.float32), policy[:, 0]
-    batch = Batch(planes, scalars, policy, policy, outcomes, outcomes, policy[:, 1:])
+    count, batch = recipe.batch_size, _random_batch(architecture.encoding, size, recipe.batch_size)
     learner = make_learner(recipe, TeacherSamples.loss_weights)
     learner.step(batch, recipe.rate(0, 0))
     started, samples = time.perf_counter(), 0

@@ -2,11 +2,9 @@
 
 import argparse
 import json
-import multiprocessing
 import shlex
 import sys
 from itertools import islice
-from typing import Any
 
 from ..bench import accuracy, peers, process, speed
 from ..bench.statistics import wilson_interval
@@ -17,16 +15,12 @@ from ..engine.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..nets.cpu.calibration import compare, encode_singly
 from ..nets.cpu.onnx_evaluator import onnx_evaluator
-from ..nets.kosumi_network import KosumiNetwork
 from ..nets.train.games import load_games
-from ..nets.train.labels import LabelStore
 from ..nets.train.rollout import predict_games
 from .engine_options import add_engine_arguments
+from .training_benchmarks import GPU_LATENCY, TRAINING_BENCHMARKS, Figures
 from .values import number, path, whole
 from .wiring import Blueprint
-
-Figures = dict[str, Any]
-GPU_LATENCY = 0.005  # seconds a batch, for the stand-in
 
 
 def _proportion(name: str, hits: float, count: int) -> Figures:
@@ -181,28 +175,6 @@ def _interrupt(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     return {"interrupts": trials, **process.interrupt_times(command, trials, options.seconds)}
 
 
-def _labels(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
-    if not (options.labels and (store := LabelStore(options.labels)).counts):
-        raise KosumiError("name a folder from `kosumi train label` with --labels")
-    return accuracy.label_errors(blueprint.evaluator, store)
-
-
-def _training(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
-    from ..bench.training import training_rate  # needs the extra
-
-    architecture = blueprint.require_network().architecture
-    if not isinstance(architecture, KosumiNetwork):
-        raise KosumiError("only Kosumi's own networks are trained")
-    # JAX fixes its number of CPU devices as it starts, so each figure needs a process of its own.
-    figures, methods = {}, ("plain_jax", "jax_devices", "kernels")
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for method in methods:
-            arguments = architecture, options.size, options.seconds, method, options.threads
-            figures[f"{method}_samples_per_second"] = pool.apply(training_rate, arguments)
-    plain, _, own = figures.values()
-    return figures | {"times_plain_jax": own / plain}
-
-
 BENCHMARKS = {
     "rollouts": _rollouts,
     "network": _network,
@@ -214,8 +186,7 @@ BENCHMARKS = {
     "startup": _start_up,
     "memory": _memory,
     "interrupt": _interrupt,
-    "labels": _labels,
-    "training": _training,
+    **TRAINING_BENCHMARKS,
 }
 QUICK = ("rollouts", "network", "search")
 
@@ -242,6 +213,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for scoring; default: the archive's name with .jsonl",
     )
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
+    add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")
     add("--positions", type=whole(1), help="how many positions or games to use")
     add_engine_arguments(parser)
 

@@ -6,6 +6,15 @@ from .. import weights
 from ..engine.machine import available_cores
 from .values import memory_size, number, path, whole
 
+DEVICES = ("auto", "cpu", "gpu", "tpu", "jax")
+
+
+def add_ray_argument(parser: argparse.ArgumentParser) -> None:
+    """Declare `--ray`."""
+    parser.add_argument(
+        "--ray", metavar="ADDRESS", help="work on a Ray cluster: HOST:PORT, `auto`, or `local`"
+    )
+
 
 def add_playing_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare how long and how well to play."""
@@ -36,7 +45,7 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=whole(1, 1024), default=available_cores(), help="default: one a core")
     add("--memory", type=memory_size, default="2GiB", help="for the whole process (default 2GiB)")
     add("--seed", type=whole(0, 2**63 - 1), help="repeatable with --threads 1 and --visits")
-    add("--device", choices=("auto", "cpu", "gpu", "tpu", "jax"), default="auto")
+    add("--device", choices=DEVICES, default="auto")
     add("--precision", choices=("auto", "int8", "float32", "float16", "bfloat16"), default="auto")
     add("--batch-size", type=whole(1, 1024), help="leaves that a thread evaluates at once")
     add(
@@ -45,3 +54,5 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
         default=False,
         help="average every evaluation over all 8 symmetries",
     )
+    add_ray_argument(parser)
+    parser.add_argument("--ray-workers", type=whole(1), help="default: all that the cluster has")

@@ -21,7 +21,8 @@ COMMANDS = {
     "cgos": "play on a Computer Go Server",
     "match": "play a match or a tournament between GTP engines",
     "rate": "give Elo ratings from match results",
-    "train": "train the rollout policy or the network",
+    "train": "train a network or the rollout policy, as in the papers or beyond them",
+    "export": "write a self-play network in Leela Zero's format",
     "bench": "measure speed and accuracy",
     "doctor": "report devices and caches, and compile ahead of time",
 }

@@ -8,9 +8,11 @@ from functools import partial
 from pathlib import Path
 
 from .. import weights
-from ..bench.match import Match, Terms, opening
+from ..bench.match import Match
 from ..bench.referee import ask_referee
 from ..bench.statistics import SequentialTest
+from ..bench.table import Table
+from ..bench.terms import Terms, opening
 from ..bench.tournament import PAIRINGS, Tournament
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
@@ -20,7 +22,10 @@ from ..engine.notation import format_result
 from ..engine.rollout.weights import load_policy
 from ..engine.rules import RULE_SETS
 from ..gtp.controller import REPLY_SECONDS
+from ..nets.cluster.connection import connect, network_resources
+from ..nets.cluster.workers import RemoteObject
 from .config import option_words, read_table
+from .engine_options import add_ray_argument
 from .values import number, path, whole
 
 REFEREE_ROLLOUTS = 1000
@@ -41,10 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock", default="none", help="such as 'absolute 60', 'fischer 60 1', 'byoyomi 60 5 3'")
     add("--sprt", metavar="ELO0,ELO1[,ALPHA,BETA]", help="stop once either difference is accepted")
     add("--referee", metavar="COMMAND", help="an engine that counts when the players disagree")
-    add("--parallel", type=whole(1, 256), default=1, help="games at once")
+    add("--parallel", type=whole(1, 256), help="games at once; default 1, or one a CPU with --ray")
     add("--timeout", type=number(0.001, 10**6), default=REPLY_SECONDS, help="seconds for any reply")
     add("--out", type=path, metavar="DIR", help="for SGFs and results; a match in DIR is resumed")
     add("--json", action="store_true")
+    add_ray_argument(parser)
 
 
 def stored_options(options: argparse.Namespace) -> list[str]:
@@ -119,11 +125,16 @@ def run(options: argparse.Namespace) -> None:
     test, settle = _sequential_test(options.sprt), _count_by_rollouts
     if options.referee:
         settle = partial(ask_referee, options.referee, options.rules)
+    make_table, parallel = partial(RemoteObject, Table) if options.ray else Table, 1
     matches = [
-        Match(t, folder, settle, options.timeout) for folder, t in _pairings(options).items()
+        Match(terms, folder, settle, options.timeout, make_table)
+        for folder, terms in _pairings(options).items()
     ]
+    if options.ray:
+        connect(options.ray)
+        parallel = min(network_resources("cpu")[1], options.games)
     for match in matches:
-        summary = match.run(options.games, options.parallel, test)
+        summary = match.run(options.games, options.parallel or parallel, test)
         if match.terms.first_name:
             summary |= {"first": match.terms.first_name, "second": match.terms.second_name}
         print(json.dumps(summary) if options.json else _describe(match, summary), flush=True)

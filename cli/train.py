@@ -1,129 +1,97 @@
-"""`kosumi train`."""
+"""`kosumi train`: its stages and their options."""
 
 import argparse
 import importlib.util
-from dataclasses import replace
 
 from .. import weights
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
-from ..engine.features.encoding import KOSUMI
+from ..engine.game import MAX_KOMI
 from ..engine.machine import available_cores
-from ..engine.rollout.weights import load_policy
-from ..nets.devices import start_jax
-from ..nets.kosumi_network import KosumiNetwork
-from ..nets.loading import load_network, make_evaluator
-from ..nets.train.distill import REUSE, TeacherSamples
-from ..nets.train.games import PackedGame, load_games
-from ..nets.train.labels import LabelStore
-from ..nets.train.rollout import train_rollout
-from ..nets.train.samples import Samples
-from ..nets.train.supervised import HumanSamples
-from ..nets.train.teacher import SIZE_SHARES, Teacher, label_positions
+from .engine_options import DEVICES, add_ray_argument
 from .values import number, path, whole
+
+FIGURE_4 = ("dual-res", "sep-res", "dual-conv", "sep-conv")
+
+
+def _group(*parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(add_help=False, parents=list(parents))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the stages and their options."""
-    common = argparse.ArgumentParser(add_help=False)
-    add = common.add_argument
-    add("games", nargs="*", type=path, help="SGF files, folders, tar or zip archives")
-    add("--games", dest="more_games", nargs="+", type=path, default=[], help="the same")
+    """Declare the stages and their options. One that is not given takes its recipe's value."""
+    add = (common := _group()).add_argument
     add("--out", type=path, required=True, metavar="DIR", help="a run in DIR is resumed")
     add("--minutes", type=number(0.001), required=True, help="in all, earlier starts included")
     add("--seed", type=whole(0), default=0)
 
-    machine = argparse.ArgumentParser(add_help=False, parents=[common])
-    add = machine.add_argument
+    add = (records := _group()).add_argument
+    add("games", nargs="*", type=path, help="SGF files, folders, tar or zip archives")
+    add("--games", dest="more_games", nargs="+", type=path, default=[], help="the same")
     add("--rollout-weights", type=path, default=weights.ROLLOUT, metavar="FILE")
+
+    add = (machine := _group(common)).add_argument
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help="the only board size")
     add("--threads", type=whole(1, 1024), default=available_cores(), help="default: one a core")
-    add("--device", choices=("auto", "cpu", "gpu", "tpu", "jax"), default="auto")
+    add("--device", choices=DEVICES, default="auto")
 
-    network = argparse.ArgumentParser(add_help=False)
-    add = network.add_argument
-    add("--blocks", type=whole(1, 256), help="default 6")
-    add("--channels", type=whole(3, 1024), help="default 32")
+    add = (network := _group(machine)).add_argument
+    add("--blocks", type=whole(1, 256), help="of a residual tower")
+    add("--layers", type=whole(2, 256), help="convolutions, in a network without blocks")
+    add("--channels", type=whole(3, 1024))
     add("--initial", type=path, metavar="FILE", help="start from this network; --blocks deepens it")
-    add("--batch-size", type=whole(1), default=32)
-    add("--learning-rate", type=number(0), default=0.004)
-    add("--optimizer", choices=("muon", "adam"), default="muon")
-    add("--decay", type=number(0, 1), default=0.6, help="the last share, in which the rate falls")
+    add("--batch-size", type=whole(1))
+    add("--learning-rate", type=number(0))
+    add("--optimizer", choices=("muon", "adam", "momentum", "sgd"))
+    add("--decay", type=number(0, 1), help="the last share of the time, in which the rate falls")
 
-    teaching = argparse.ArgumentParser(add_help=False)
-    add = teaching.add_argument
+    add = (teaching := _group(records)).add_argument
     add("--teacher", type=path, metavar="FILE", help="any network that Kosumi loads")
     add("--player", type=path, default=weights.NETWORK, help="plays on from the records")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help="label this board size only")
+    add_ray_argument(teaching)
 
-    add_stage = parser.add_subparsers(dest="stage", required=True).add_parser
-    add_stage("rollout", parents=[common], help="the rollout and tree policies")
-    add_stage("supervised", parents=[machine, network], help="the network, from the moves played")
-    add_stage("label", parents=[machine, teaching], help="only add a teacher's labels to DIR")
-    add = add_stage(
-        "distill", parents=[machine, network, teaching], help="the network, from a teacher"
-    ).add_argument
+    add = (playing := _group(network)).add_argument
+    add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default: a fair one for the size")
+    add_ray_argument(playing)
+
+    stages = parser.add_subparsers(dest="stage", required=True)
+
+    def stage(name: str, summary: str, parents: list, *recipes: str) -> argparse.ArgumentParser:
+        own = stages.add_parser(name, parents=parents, help=summary, description=summary)
+        if recipes:
+            own.add_argument("--recipe", choices=("small", *recipes), default="small")
+        return own
+
+    stage("rollout", "the rollout and tree policies", [common, records])
+    stage("supervised", "a policy, from the moves played", [network, records], "paper", "improved")
+    stage("label", "only add a teacher's labels to DIR", [machine, teaching])
+
+    add = stage("distill", "Kosumi's network, from a teacher", [network, teaching]).add_argument
     add("--labels", type=path, metavar="DIR", help="default: labels/ in the run's folder")
-    add("--reuse", type=number(0.01), default=REUSE, help="samples for each label")
+    add("--reuse", type=number(0.01), help="samples for each label")
     add("--human-weight", type=number(0, 1), default=0.0, help="of the move in the record")
 
+    add = stage("reinforce", "improve the --initial policy", [playing], "paper").add_argument
+    add("--baseline", type=path, metavar="FILE", help="a value network; default: a baseline of 0")
+    add("--step-games", type=whole(1, 10**5), help="games for each step")
+    add("--pool-steps", type=whole(1), help="between additions to the opponents")
 
-def _games(options: argparse.Namespace) -> list[PackedGame]:
-    if not options.games + options.more_games:
-        raise KosumiError("name the games to train on: SGF files, folders or archives")
-    return load_games(options.games + options.more_games)
+    add = stage("value", "AlphaGo's value network", [playing], "paper").add_argument
+    add("--policy", type=path, default=weights.NETWORK, metavar="FILE", help="the supervised one")
+    add("--reinforced", type=path, metavar="FILE", help="default: the same")
+    add("--whole-games", action="store_true", help="learn from every position, and not from one")
+    add("--reuse", type=number(0.01), help="samples for each position")
+    add("--test-games", type=whole(1, 10**4))
 
-
-def _teacher(options: argparse.Namespace) -> Teacher:
-    if not options.teacher:
-        raise KosumiError("name the network that labels with --teacher")
-    network, tables = (
-        load_network(options.teacher),
-        load_policy(options.rollout_weights)[0].tables(),
-    )
-    size = options.size or network.architecture.board_size
-    if size:
-        network.require_size(size)
-    games = _games(options) if options.games + options.more_games else []
-    evaluator = make_evaluator(network, tables, options.device)
-    player = make_evaluator(load_network(options.player), tables, "cpu", "float32")
-    shares = {size: 1.0} if size else SIZE_SHARES
-    return Teacher(evaluator, games, tables, player, shares, options.threads, options.seed)
-
-
-def _samples(options: argparse.Namespace) -> Samples:
-    if options.stage == "supervised":
-        return HumanSamples(
-            _games(options), KOSUMI, load_policy(options.rollout_weights)[0].tables()
-        )
-    store = LabelStore(options.labels or options.out / "labels")
-    teacher = _teacher(options) if options.teacher else None
-    return TeacherSamples(store, teacher, options.reuse, options.human_weight)
-
-
-def _train_network(options: argparse.Namespace) -> None:
-    from ..nets.train.loop import Recipe, train_network  # needs the extra
-
-    platform = None if options.device in ("auto", "jax") else options.device
-    devices = start_jax(platform, options.threads if options.device == "jax" else 1)
-    uses_kernels = options.device != "jax" and devices[0].platform == "cpu"
-    architecture, initial = KosumiNetwork(), None
-    if options.initial:
-        start = load_network(options.initial)
-        if not isinstance(start.architecture, KosumiNetwork):
-            raise KosumiError(f"{options.initial} is not one of Kosumi's own networks")
-        architecture, initial = start.architecture, start.weights
-    blocks, channels = (
-        options.blocks or architecture.blocks,
-        options.channels or architecture.channels,
-    )
-    if initial and (channels != architecture.channels or blocks < architecture.blocks):
-        raise KosumiError(f"{options.initial} can gain blocks, but not lose any or change channels")
-    recipe = Recipe(
-        replace(architecture, blocks=blocks, channels=channels),
-        *(options.batch_size, options.learning_rate, options.seed, initial),
-        *(options.optimizer, options.decay, options.threads if uses_kernels else 0),
-    )
-    print(train_network(_samples(options), recipe, options.out, options.minutes))
+    for name, paper in (("alphago-zero", "AlphaGo Zero"), ("alphazero", "AlphaZero")):
+        add = stage(name, f"self-play, as in {paper}", [playing], "paper", "improved").add_argument
+        add("--architecture", choices=FIGURE_4, help="default: dual-res")
+        add("--simulations", type=whole(2, 10**5), help="for each move")
+        add("--window", type=whole(1), help="the newest games, which are trained on")
+        add("--reuse", type=number(0.01), help="samples for each position")
+        add("--games-at-once", type=whole(1, 4096), help="on each worker")
+        add("--gate-steps", type=whole(0), help="between challenges; 0 for no gate")
+        add("--match-games", type=whole(2, 10**4), help="for the gate and the Elo curve")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -132,10 +100,6 @@ def run(options: argparse.Namespace) -> None:
         raise KosumiError(
             "training needs the [train] extra: pip install '.[train]' in the checkout"
         )
-    if options.stage == "rollout":
-        print(train_rollout(_games(options), options.out, options.minutes, options.seed))
-    elif options.stage == "label":
-        label_positions(_teacher(options), LabelStore(options.out), options.minutes)
-        print(options.out)
-    else:
-        _train_network(options)
+    from .train_stages import STAGES
+
+    print(STAGES[options.stage](options))

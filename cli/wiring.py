@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import psutil
@@ -12,17 +14,33 @@ from ..engine.player import Player
 from ..engine.rollout.weights import PolicyTables, load_policy
 from ..engine.search.ensemble import SymmetryEnsemble
 from ..engine.search.evaluator import Evaluator
+from ..engine.search.remote import Station
 from ..engine.search.search import Search
 from ..engine.search.settings import FOR_STRONG_NETWORKS, PRESETS, SearchSettings
-from ..nets.kosumi_network import KosumiNetwork
+from ..engine.workers import Threads, Workers
+from ..nets.alphago_networks import PolicyNetwork, ValueNetwork
+from ..nets.cluster.connection import connect
+from ..nets.cluster.stations import start_stations
+from ..nets.cluster.workers import RayWorkers
+from ..nets.katago_network import KataGoNetwork
 from ..nets.loading import load_network, make_evaluator
 from ..nets.operations import Network
+from ..nets.portable import PortableEvaluator
+from ..nets.zero_network import ZeroNetwork
 
 NO_NETWORK = "none"
 MEMORY_HEADROOM = 160 * 2**20  # for other board sizes' models, pruning and the threads' scratch
 SMALLEST_SEARCH_MEMORY = 16 * 2**20
 
 log = logging.getLogger(__name__)
+
+
+def make_workers(options: argparse.Namespace) -> Workers:
+    """Return this machine's threads, or with `--ray`, a cluster's workers."""
+    if not options.ray:
+        return Threads(options.threads)
+    connect(options.ray)
+    return RayWorkers(options.device)
 
 
 class Blueprint:
@@ -39,9 +57,16 @@ class Blueprint:
 
     def _settings(self) -> SearchSettings:
         settings = PRESETS[self.options.preset]
-        is_foreign = self.network and not isinstance(self.network.architecture, KosumiNetwork)
-        if self.options.preset == "default" and is_foreign:
+        architecture = self.network and self.network.architecture
+        if self.options.preset == "default" and isinstance(
+            architecture, KataGoNetwork | ZeroNetwork
+        ):
             settings = FOR_STRONG_NETWORKS
+        # Half of AlphaGo's pair does what it can, and rollouts or the tree policy do the rest.
+        if isinstance(architecture, PolicyNetwork):
+            settings = replace(settings, rollout_share=1.0)
+        if isinstance(architecture, ValueNetwork):
+            settings = replace(settings, network_priors=False)
         for change in self.options.set:
             name, _, text = change.partition("=")
             settings = settings.changed(name, text)
@@ -70,13 +95,32 @@ class Blueprint:
         log.info("%s", evaluator.description)
         return evaluator
 
+    def _stations(self) -> Sequence[Station]:
+        options = self.options
+        if not options.ray:
+            return ()
+        if options.ensemble:
+            raise KosumiError("--ensemble cannot be used with --ray")
+        network = self.require_network()
+        connect(options.ray)
+        evaluator = PortableEvaluator(network, self.tables, options.device, options.precision)
+        stations = start_stations(
+            evaluator, self.tables, options.device, options.batch_size, options.ray_workers
+        )
+        log.info("%d stations on the cluster", len(stations))
+        return stations
+
     def build(self) -> Player:
         """Return a warm player. With empty caches this compiles, which takes a minute or so."""
         options = self.options
         compile_board()
         tables, evaluator = self.tables, self.evaluator if self.network else None
         search = Search(
-            evaluator, tables, self.settings, threads=options.threads, memory=0, seed=options.seed
+            *(evaluator, tables, self.settings),
+            threads=options.threads,
+            memory=0,
+            seed=options.seed,
+            stations=self._stations(),
         )
         player = Player(search, tables, options.seed)
         player.warm_up(self.only_size or 19)

@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import tempfile
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -55,12 +56,20 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise KosumiError(f"cannot write {path}: {error.strerror}") from error
 
 
+def _checksum(arrays: Mapping[str, np.ndarray], facts: str) -> str:
+    total = zlib.crc32(facts.encode())
+    for name in sorted(arrays):
+        total = zlib.crc32(arrays[name].tobytes(), total)
+    return f"{total:08x}"
+
+
 def save_arrays(
     path: Path, kind: str, version: int, arrays: Mapping[str, np.ndarray], facts: Mapping[str, Any]
 ) -> None:
     """Write a safetensors file whose header names its format, and holds `facts` as JSON."""
     header = {"format": kind, "version": str(version), "facts": json.dumps(facts)}
     contiguous = {name: np.array(array, order="C", copy=None) for name, array in arrays.items()}
+    header["crc32"] = _checksum(contiguous, header["facts"])
     write_atomically(path, safetensors.numpy.save(contiguous, header))
 
 
@@ -80,7 +89,10 @@ def load_arrays(
                     f"this Kosumi reads up to {newest_version}, so upgrade it"
                 )
             names = file.keys()
-            return {name: file.get_tensor(name) for name in names}, json.loads(header["facts"])
+            arrays, facts = {name: file.get_tensor(name) for name in names}, header["facts"]
+            if "crc32" in header and header["crc32"] != _checksum(arrays, facts):
+                raise KosumiError(f"{path} is damaged: its checksum does not match its content")
+            return arrays, json.loads(facts)
     except OSError as error:
         raise KosumiError(f"cannot read {path}: {error.strerror or error}") from error
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:

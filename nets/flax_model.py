@@ -8,14 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from flax import linen
 
-from .operations import Activation, Architecture, initial_deviation
+from .operations import NORM_EPSILON, Activation, Architecture, initial_deviation
 
 _ACTIVATIONS = {
     "identity": lambda tensor: tensor,
     "relu": jax.nn.relu,
     "mish": jax.nn.mish,
     "silu": jax.nn.silu,
-    "tanh": jnp.tanh,
 }
 
 
@@ -24,6 +23,7 @@ class FlaxOperations:
 
     def __init__(self, module: linen.Module, size: int, precision: Any) -> None:
         self.module, self.size, self.precision = module, size, precision
+        self.statistics: dict[str, jax.Array] = {}
 
     def linear(
         self,
@@ -53,6 +53,12 @@ class FlaxOperations:
         scale = self.module.param(f"{name}.scale", jax.nn.initializers.ones, tensor.shape[-1:])
         bias = self.module.param(f"{name}.bias", jax.nn.initializers.zeros, tensor.shape[-1:])
         return self.activate(tensor * scale + bias, activation)
+
+    def batch_norm(self, name: str, tensor: jax.Array, activation: Activation) -> jax.Array:
+        mean, variance = tensor.mean(axis=(0, 1, 2)), tensor.var(axis=(0, 1, 2))
+        self.statistics |= {f"{name}.mean": mean, f"{name}.variance": variance}
+        standard = (tensor - mean) * jax.lax.rsqrt(variance + NORM_EPSILON)
+        return self.affine(name, standard, activation)
 
     def activate(self, tensor: jax.Array, activation: Activation) -> jax.Array:
         return _ACTIVATIONS[activation](tensor)
@@ -100,7 +106,10 @@ class FlaxOperations:
 
 
 class FlaxModel(linen.Module):
-    """Maps the arrays of `Inputs` to an architecture's heads. Its parameters are a flat dict."""
+    """Maps the arrays of `Inputs` to the heads, and the statistics of any batch norms.
+
+    Its parameters are a flat dict.
+    """
 
     architecture: Architecture
     precision: Any = jnp.float32
@@ -108,4 +117,5 @@ class FlaxModel(linen.Module):
     @linen.compact
     def __call__(self, planes: jax.Array, scalars: jax.Array) -> dict[str, jax.Array]:
         ops = FlaxOperations(self, planes.shape[1], self.precision)
-        return self.architecture.forward(ops, planes.astype(jnp.float32), scalars[:, None, None, :])
+        inputs = planes.astype(jnp.float32), scalars[:, None, None, :]
+        return self.architecture.forward(ops, *inputs) | ops.statistics

@@ -4,6 +4,7 @@ import logging
 import queue
 import threading
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ import numpy as np
 from ..engine.features.encoding import Inputs
 from ..engine.search.evaluator import Evaluation
 from .flax_model import FlaxModel
-from .operations import Network
+from .operations import Architecture, Network
 
 # Each shape is compiled once for each board size, so batches are padded to a few.
 ACCELERATOR_BATCHES, CPU_BATCHES = (4, 16, 64), (1, 8)
@@ -21,6 +22,19 @@ BATCHES_PER_DEVICE = 2  # one is filled and copied while the other runs
 HALF_PRECISION = {"gpu": "float16", "tpu": "bfloat16"}
 
 log = logging.getLogger(__name__)
+
+
+@cache
+def _forward(architecture: Architecture, precision: str) -> Any:
+    """Compile once for all weights, since self-play has new ones every round."""
+    model = FlaxModel(architecture, jnp.dtype(precision))
+
+    def forward(weights: dict, planes: jax.Array, scalars: jax.Array) -> Any:
+        # Left to themselves, accelerators would round float32 operands to fewer bits.
+        with jax.default_matmul_precision("highest" if precision == "float32" else "default"):
+            return model.apply({"params": weights}, planes, scalars)
+
+    return jax.jit(forward)
 
 
 class JaxEvaluator:
@@ -44,14 +58,7 @@ class JaxEvaluator:
         self._use(precision or HALF_PRECISION.get(platform, "float32"))
 
     def _use(self, precision: str) -> None:
-        model = FlaxModel(self.network.architecture, jnp.dtype(precision))
-
-        def forward(weights: dict, planes: jax.Array, scalars: jax.Array) -> Any:
-            # Left to themselves, accelerators would round float32 operands to fewer bits.
-            with jax.default_matmul_precision("highest" if precision == "float32" else "default"):
-                return model.apply({"params": weights}, planes, scalars)
-
-        self.forward, self.precision = jax.jit(forward), precision
+        self.forward, self.precision = _forward(self.network.architecture, precision), precision
         kind = self._replicas[0][0].device_kind
         self.description = (
             f"{self.network.name} in JAX on {len(self._replicas)} x {kind} in {precision}"

@@ -10,7 +10,7 @@ from ..engine.features.encoding import KOSUMI, Encoding, Inputs
 from ..engine.features.kosumi_planes import KOMI, KOMI_SCALE
 from ..engine.search.evaluator import Evaluation
 from .blocks import ResidualBlock, global_pool
-from .operations import Operations, Tensor, join_policy
+from .operations import Operations, Prediction, Tensor, join_policy
 
 POLICIES = 2  # the move, and for training only, the opponent's reply
 MAX_LOG_SHARPNESS = 4.0
@@ -53,7 +53,7 @@ class KosumiNetwork:
             "outcome": ops.linear("head.outcome", summary, 3, gain=0.1),
         }
 
-    def combine(self, heads: Mapping[str, Any], scalars: Any) -> tuple[Any, Any, Any, Any]:
+    def combine(self, heads: Mapping[str, Any], scalars: Any) -> Prediction:
         """Return the policy logits, the logit of winning, the score and the ownership logits.
 
         The score is the sum of the ownership, the komi and a correction, and the value follows from
@@ -66,9 +66,9 @@ class KosumiNetwork:
         correction, log_sharpness, bias = heads["outcome"].reshape(batch, 3).T
         score = library.tanh(owners).sum(axis=1) + scalars[:, KOMI] * KOMI_SCALE + correction * size
         sharpness = library.exp(log_sharpness.clip(-MAX_LOG_SHARPNESS, MAX_LOG_SHARPNESS)) / size
-        return join_policy(heads["policy"], heads["pass"]), score * sharpness + bias, score, owners
+        logits = join_policy(heads["policy"], heads["pass"])
+        return Prediction(logits, score * sharpness + bias, score, owners)
 
     def interpret(self, heads: Mapping[str, np.ndarray], inputs: Inputs) -> Evaluation:
         """Turn the heads into probabilities and points."""
-        logits, winning, score, owners = self.combine(heads, inputs.scalars)
-        return Evaluation(logits, np.tanh(winning / 2), score, np.tanh(owners))
+        return self.combine(heads, inputs.scalars).evaluation()

@@ -16,6 +16,11 @@ FIXED_LINES, LINES_PER_BLOCK = 18, 8  # the version line aside
 MAX_BLOCKS, MAX_LINE_BYTES, MAX_WEIGHTS = 256, 2**27, 2**29
 
 
+def upside_down(size: int) -> np.ndarray:
+    """Reorder the points: Leela Zero counts rows from the bottom, in kernels too."""
+    return np.arange(size * size).reshape(size, size)[::-1].ravel()
+
+
 def _read_lines(stream: BinaryIO) -> list[np.ndarray]:
     lines, total = [], 0
     for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_BYTES), b""), start=2):
@@ -58,8 +63,7 @@ def read_leela(stream: BinaryIO) -> tuple[ZeroNetwork, dict[str, np.ndarray]]:
         )
     lines = enumerate(tensors, start=2)
     weights = {}
-    # Leela Zero counts rows from the bottom, so kernels and points are turned upside down.
-    flipped = np.arange(points).reshape(size, size)[::-1].ravel()
+    flipped = upside_down(size)
 
     def convolution(name: str, inputs: int, outputs: int, width: int) -> None:
         kernel = _take(lines, outputs, inputs, width, width).transpose(2, 3, 1, 0)[::-1]

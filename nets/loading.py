@@ -12,7 +12,7 @@ import numpy as np
 from ..engine.errors import KosumiError
 from ..engine.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluator
-from .cpu.choice import cpu_evaluator
+from .cpu.choice import cpu_evaluator, float_evaluator
 from .devices import accelerator_plugins, start_jax
 from .katago_file import read_katago
 from .kosumi_file import read_kosumi
@@ -65,12 +65,12 @@ def load_network(path: Path) -> Network:
 
 
 def make_evaluator(
-    network: Network, tables: PolicyTables, device: str = "auto", precision: str = "auto"
+    network: Network, tables: PolicyTables | None, device: str = "auto", precision: str = "auto"
 ) -> Evaluator:
     """Return batched JAX if there is a GPU or TPU, and otherwise the tuned CPU path.
 
     `device` is auto, cpu, gpu, tpu or jax (JAX on whatever it has). `precision` is auto, int8 or a
-    float type. The `tables` make up positions to quantise on.
+    float type. The `tables` make up positions to quantise on; without them a CPU runs float32.
     """
     if device not in ("auto", "cpu") or (device == "auto" and accelerator_plugins()):
         devices = start_jax(None if device in ("auto", "jax") else device)
@@ -82,4 +82,4 @@ def make_evaluator(
             return JaxEvaluator(network, devices, None if precision == "auto" else precision)
     if precision in ("float16", "bfloat16"):
         raise KosumiError(f"the CPU path runs int8 or float32, not {precision}; add --device jax")
-    return cpu_evaluator(network, tables, precision)
+    return cpu_evaluator(network, tables, precision) if tables else float_evaluator(network)

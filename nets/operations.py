@@ -8,7 +8,7 @@ one that describes the whole board has one row and one column.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from ..engine.features.encoding import Encoding, Inputs
 from ..engine.search.evaluator import Evaluation
 
 Tensor: TypeAlias = Any
-Activation: TypeAlias = Literal["identity", "relu", "mish", "silu", "tanh"]
+Activation: TypeAlias = Literal["identity", "relu", "mish", "silu"]
+NORM_EPSILON = 1e-5
+STATISTICS = (".mean", ".variance")  # how the names of a batch norm's running statistics end
 
 
 class Operations(Protocol):
@@ -79,6 +81,31 @@ class Operations(Protocol):
         ...
 
 
+class TrainingOperations(Operations, Protocol):
+    """What only a network in training may call."""
+
+    def batch_norm(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
+        """Standardise each channel over the batch, then as `affine`.
+
+        The batch's `mean` and `variance` take the place of those arrays' gradients.
+        """
+        ...
+
+
+class Prediction(NamedTuple):
+    """A network's outputs before they are squashed, for the player to move; NumPy or JAX."""
+
+    logits: Any  # [batch, moves]
+    winning: Any  # [batch]: the logit of winning
+    score: Any = None  # [batch]
+    owners: Any = None  # [batch, points]: the ownership before its tanh
+
+    def evaluation(self) -> Evaluation:
+        """Return them as the search reads them."""
+        ownership = None if self.owners is None else np.tanh(self.owners)
+        return Evaluation(self.logits, np.tanh(self.winning / 2), self.score, ownership)
+
+
 class Architecture(Protocol):
     """A network without its weights. Implementations are frozen dataclasses."""
 
@@ -98,6 +125,14 @@ class Architecture(Protocol):
 
     def interpret(self, heads: Mapping[str, np.ndarray], inputs: Inputs) -> Evaluation:
         """Turn the heads into probabilities and points."""
+        ...
+
+
+class Trainable(Architecture, Protocol):
+    """An architecture that Kosumi can train."""
+
+    def combine(self, heads: Mapping[str, Any], scalars: Any) -> Prediction:
+        """Turn the heads into what the losses read."""
         ...
 
 

@@ -37,6 +37,11 @@ class _ShapeOperations:
         self._visit(f"{name}.bias", (tensor,), 0.0, 0.0)
         return tensor
 
+    def batch_norm(self, name: str, tensor: int, activation: Activation) -> int:
+        self._visit(f"{name}.mean", (tensor,), 0.0, 0.0)
+        self._visit(f"{name}.variance", (tensor,), 1.0, 0.0)
+        return self.affine(name, tensor, activation)
+
     def activate(self, tensor: int, activation: Activation) -> int:
         return tensor
 
@@ -67,6 +72,13 @@ class _ShapeOperations:
 def _visit_arrays(architecture: Architecture, visit: Visit) -> None:
     ops, encoding = _ShapeOperations(architecture.board_size or 2, visit), architecture.encoding
     architecture.forward(ops, encoding.planes, encoding.scalars)
+
+
+def array_shapes(architecture: Architecture) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each array, in the order of the layers."""
+    shapes = {}
+    _visit_arrays(architecture, lambda name, shape, *_: shapes.update({name: shape}))
+    return shapes
 
 
 def random_weights(architecture: Architecture, seed: int) -> dict[str, np.ndarray]:

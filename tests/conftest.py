@@ -14,6 +14,7 @@ from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.nets.devices import start_jax
 from kosumi.nets.loading import load_network, make_evaluator
+from kosumi.nets.train import games, progress
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -63,3 +64,21 @@ def gtp(evaluator, tables):
     with Client(evaluator, tables) as client:
         client.ask("boardsize 9")
         yield client
+
+
+@pytest.fixture
+def private_game_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(games, "cache_folder", lambda: tmp_path / "cache")
+
+
+@pytest.fixture
+def counted_time(monkeypatch):
+    """Each step takes a second, so what is learnt does not depend on the machine's speed."""
+    add, now = progress.Progress.add, [0.0]
+
+    def add_a_second(self, *arguments):
+        now[0] += 1
+        return add(self, *arguments)
+
+    monkeypatch.setattr(progress.Progress, "add", add_a_second)
+    monkeypatch.setattr(progress, "time", type("Time", (), {"monotonic": lambda: now[0]}))

@@ -4,12 +4,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..jit import FLAG, kernel, record_type
+from ..jit import FLAG, Records, kernel, record_type
 from .chains import is_suicide, play_stone
 from .layout import (
     BLACK,
     BOARD,
     BOTH,
+    EDGE,
     EMPTY,
     NEIGHBORS,
     NO_POINT,
@@ -20,10 +21,12 @@ from .layout import (
     WHITE,
     ZOBRIST,
     Board,
+    point_of_move,
 )
 
 SIMPLE_KO, POSITIONAL_SUPERKO, SITUATIONAL_SUPERKO = 0, 1, 2
 SUPERKO_MEMORY = 2048  # positions; a cycle longer than this goes unnoticed
+DIAGONALS = (-STRIDE - 1, -STRIDE + 1, STRIDE - 1, STRIDE + 1)
 RECENT = 8  # AlphaGo Zero's inputs look this far back
 
 Position: TypeAlias = Any
@@ -83,6 +86,18 @@ def play_sequence(position: Position, moves: np.ndarray) -> int:
             return index
         play(position, point, BLACK if moves[index] > 0 else WHITE)
     return len(moves)
+
+
+@kernel
+def follow_lines(
+    starts: Records, rows: np.ndarray, lines: np.ndarray, lengths: np.ndarray, reached: Records
+) -> None:
+    """Set `reached[i]` to `starts[rows[i]]` after the move indices `lines[i, :lengths[i]]`."""
+    for index in range(len(rows)):
+        reached[index] = starts[rows[index]]
+        position = reached[index]
+        for move in lines[index, : lengths[index]]:
+            play(position, point_of_move(move, position.board.lines), position.to_move)
 
 
 @kernel
@@ -150,16 +165,32 @@ def is_placeable(position: Position, point: int, color: int) -> bool:
 
 
 @kernel
+def is_legal(position: Position, point: int) -> bool:
+    """Tell whether the player to move may put a stone on a point."""
+    return is_placeable(position, point, position.to_move) and not is_ko_banned(position, point)
+
+
+@kernel
+def is_own_eye(board: Board, point: int, color: int) -> bool:
+    """Tell whether `color` surrounds a point, with too few opposing diagonals to make it false."""
+    for step in NEIGHBORS:
+        if board.color[point + step] != color and board.color[point + step] != EDGE:
+            return False
+    opposing, is_at_edge = 0, False
+    for step in DIAGONALS:
+        opposing += board.color[point + step] == BOTH - color
+        is_at_edge |= board.color[point + step] == EDGE
+    return opposing + is_at_edge < 2
+
+
+@kernel
 def list_legal_moves(position: Position, moves: np.ndarray) -> int:
     """Fill `moves` with the legal move indices in order, the pass last; return their number."""
     size = position.board.lines
     count = 0
     for row in range(size):
         for column in range(size):
-            point = ORIGIN + row * STRIDE + column
-            if is_placeable(position, point, position.to_move) and not is_ko_banned(
-                position, point
-            ):
+            if is_legal(position, ORIGIN + row * STRIDE + column):
                 moves[count] = row * size + column
                 count += 1
     moves[count] = size * size

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import katago_planes, kosumi_planes, zero_planes
+from . import alphago_planes, katago_planes, kosumi_planes, zero_planes
 from .workspace import WORKSPACE
 
 
@@ -24,7 +24,12 @@ class Encoding(NamedTuple):
 
 KOSUMI = Encoding(kosumi_planes.encode_kosumi, kosumi_planes.PLANES, kosumi_planes.SCALARS)
 KATAGO = Encoding(katago_planes.encode_katago, katago_planes.PLANES, katago_planes.SCALARS)
-LEELA_ZERO = Encoding(zero_planes.encode_leela_zero, zero_planes.PLANES, zero_planes.SCALARS)
+ZERO = Encoding(zero_planes.encode_zero, zero_planes.PAPER_PLANES, zero_planes.SCALARS)
+LEELA_ZERO = ZERO._replace(planes=zero_planes.LEELA_PLANES)
+ALPHAGO_POLICY = Encoding(
+    alphago_planes.encode_alphago, alphago_planes.POLICY_PLANES, alphago_planes.SCALARS
+)
+ALPHAGO_VALUE = ALPHAGO_POLICY._replace(planes=alphago_planes.VALUE_PLANES)
 
 
 class Inputs(NamedTuple):

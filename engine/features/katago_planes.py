@@ -87,8 +87,8 @@ def _earlier_ladders(work: Workspace, position: Position, age: int) -> int:
     key = ladder_key(position.past_hash[number % SUPERKO_MEMORY], size, ko)
     if work.ladder_key[key % LADDER_ENTRIES] == key:
         return key % LADDER_ENTRIES
-    work.earlier_board = position.board
-    board = work.earlier_board
+    work.spare_board = position.board
+    board = work.spare_board
     set_stones(board, position.recent_color[number % RECENT])
     board.ko, board.ko_color = ko, position.recent_mover[number % RECENT]
     return read_ladders(work, board)

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..board.ladders import LADDER_READER, mark_ladders
+from ..board.ladders import LADDER_READER, MAX_CHOICES, mark_ladders
 from ..board.layout import BOARD, POINTS, Board
 from ..board.life import REGIONS
 from ..jit import kernel, record_type
@@ -16,7 +16,8 @@ Workspace: TypeAlias = Any
 WORKSPACE = record_type(
     reader=LADDER_READER,
     regions=REGIONS,
-    earlier_board=BOARD,
+    spare_board=BOARD,
+    rescues=(np.int64, MAX_CHOICES),
     owner=(np.int8, POINTS),
     ladder_key=(np.int64, LADDER_ENTRIES),
     ladder_marks=(np.int8, (LADDER_ENTRIES, POINTS)),

@@ -1,6 +1,7 @@
-"""AlphaGo Zero's inputs, in Leela Zero's order.
+"""AlphaGo Zero's inputs: the stones of the last 8 boards, newest first, and the colour to move.
 
-The mover's stones on the last 8 boards, newest first; the opponent's; Black to move; White to move.
+The paper's 17 planes alternate between the mover's stones and the opponent's, and end with Black to
+move. Leela Zero's 18 have all the mover's first, and end with Black to move and White to move.
 """
 
 import numpy as np
@@ -8,36 +9,36 @@ import numpy as np
 from ..board.layout import BLACK, EMPTY, ORIGIN, STRIDE
 from ..board.position import RECENT, Position
 from ..jit import Records, kernel
-from .workspace import Workspace
 
 HISTORY = 8
-PLANES, SCALARS = 2 * HISTORY + 2, 1  # there is no komi input; the one scalar stays zero
+PAPER_PLANES, LEELA_PLANES = 2 * HISTORY + 1, 2 * HISTORY + 2
+SCALARS = 1  # there is no komi input; the one scalar stays zero
 
 
 @kernel
-def _encode(
-    work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray, scalars: np.ndarray
-) -> None:
-    size, mover = position.board.lines, position.to_move
+def _encode(position: Position, turned: np.ndarray, planes: np.ndarray) -> None:
+    size, mover, is_leela = position.board.lines, position.to_move, planes.shape[1] == LEELA_PLANES
+    age_step, side_step = (1, HISTORY) if is_leela else (2, 1)
     for row in range(size):
         for column in range(size):
             point, cell = ORIGIN + row * STRIDE + column, turned[row * size + column]
-            planes[cell, 2 * HISTORY + (mover != BLACK)] = 1
+            if is_leela or mover == BLACK:
+                planes[cell, 2 * HISTORY + (mover != BLACK)] = 1
             for age in range(min(HISTORY, position.move_count + 1)):
                 earlier = position.recent_color[(position.move_count - age) % RECENT, point]
                 color = earlier if age else position.board.color[point]
                 if color != EMPTY:
-                    planes[cell, age + HISTORY * (color != mover)] = 1
+                    planes[cell, age * age_step + (color != mover) * side_step] = 1
 
 
 @kernel
-def encode_leela_zero(
+def encode_zero(
     works: Records,
     batch: Records,
     turned: np.ndarray,
     planes: np.ndarray,
     scalars: np.ndarray,
 ) -> None:
-    """Encode a batch of positions; see `Encoding`."""
+    """Encode a batch of positions, in the order that the number of planes tells; see `Encoding`."""
     for index in range(len(batch)):
-        _encode(works[0], batch[index], turned[index], planes[index], scalars[index])
+        _encode(batch[index], turned[index], planes[index])

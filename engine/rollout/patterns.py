@@ -7,6 +7,7 @@ and a bit for a white stone or, with no stone, for the edge. A pattern is one co
 import numpy as np
 
 from ..board.layout import BLACK, BOTH, EDGE, STRIDE, WHITE, Board
+from ..features.symmetry import SYMMETRIES
 from ..jit import kernel
 from ..random import mix
 
@@ -23,7 +24,6 @@ OFFSETS = (
 )
 STEPS = np.array([row * STRIDE + column for row, column in OFFSETS])
 SIDES, SQUARE, DIAMOND, CENTRED_DIAMOND = 4, 8, 12, 13
-SYMMETRIES = 8
 
 _LOW_BITS = sum(1 << CODE_BITS * slot for slot in range(CENTRED_DIAMOND))
 _HALF_BITS = CODE_BITS * SIDES

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..board.layout import BLACK, WHITE
 from ..errors import KosumiError
+from ..features.symmetry import SYMMETRIES
 from ..files import load_arrays, save_arrays
 from ..jit import kernel
 from .patterns import (
@@ -15,7 +16,6 @@ from .patterns import (
     CODE_BITS,
     DIAMOND,
     SQUARE,
-    SYMMETRIES,
     build_table,
     seen_by,
     turn,

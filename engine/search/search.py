@@ -4,7 +4,7 @@ import math
 import secrets
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from dataclasses import replace
 
@@ -21,6 +21,7 @@ from .avoidance import no_avoidance
 from .cache import new_cache
 from .evaluator import Evaluator
 from .pruning import children, keep_subtree
+from .remote import RemoteWorker, Station
 from .report import Report, make_report
 from .settings import SearchSettings, pack_settings
 from .simulation import Shared
@@ -46,15 +47,16 @@ class Search:
         threads: int = 1,
         memory: int = 2**28,
         seed: int | None = None,
+        stations: Sequence[Station] = (),
     ) -> None:
         """Without an evaluator it uses rollouts and the tree policy alone.
 
         `memory` is in bytes, for the tree and the cache. With one thread and a seed, searches that
-        are limited by visits are repeatable.
+        are limited by visits are repeatable. `stations` work beside this machine's threads.
         """
         self.evaluator, self._tables, self._memory = evaluator, tables, memory
-        self._is_repeatable = threads == 1 and seed is not None
-        self._cores = threads
+        self._is_repeatable = threads == 1 and seed is not None and not stations
+        self._cores, self._stations = threads, stations
         self._seed = secrets.randbits(32) if seed is None else seed
         self.configure(settings)
 
@@ -64,7 +66,7 @@ class Search:
             settings = replace(
                 settings, rollout_share=1.0, leaves_wait=False, expansion_threshold=4
             )
-        elif settings.rollout_share == 0:
+        elif settings.rollout_share == 0 or self._stations:
             settings = replace(settings, leaves_wait=True)
         self.settings, self._threads = settings, self._cores
         if self.evaluator and settings.leaves_wait and not self._is_repeatable:
@@ -87,6 +89,7 @@ class Search:
         self.workers = [
             Worker(self._shared, self.evaluator, batch_size) for _ in range(self._threads)
         ]
+        self.workers += [RemoteWorker(self._shared, station) for station in self._stations]
         self._generation = 0
         self.forget()
 

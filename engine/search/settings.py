@@ -36,7 +36,8 @@ class SearchSettings:
     first_play_urgency: bool = True
     first_play_reduction: float = 0.2
     unvisited_value: float = 0.0
-    rollout_share: float = 0.3  # lambda
+    rollout_share: float = 0.3  # lambda; at 1, the network's value has no say
+    network_priors: bool = True  # without them, the tree policy's stay
     virtual_loss: float = 1.0
     policy_temperature: float = 1.0
     score_weight: float = 0.5  # the most that a better score can add to a move's value

@@ -34,6 +34,7 @@ from .tree import (
     child_of,
     claim,
     expand,
+    release,
     remove_virtual_loss,
     replace_priors,
 )
@@ -43,7 +44,12 @@ MAX_DEPTH = 256
 BACK_UP, EXPAND, REPLACE_PRIORS, END_SIMULATION = 1, 2, 4, 8
 
 Request: TypeAlias = Any
-REQUEST = record_type(path=(np.int32, MAX_DEPTH), length=np.int64, actions=np.int64)
+REQUEST = record_type(
+    path=(np.int32, MAX_DEPTH),  # nodes
+    line=(np.int16, MAX_DEPTH),  # the move indices between them
+    length=np.int64,  # of the path
+    actions=np.int64,
+)
 
 Scratch: TypeAlias = Any
 SCRATCH = record_type(
@@ -108,6 +114,7 @@ def _descend(
             square = read_pattern(board, last, SQUARE)
             remember_reply(replies, board, last, square, color, reply)
         edge = select_edge(tree, node, parameters)
+        request.line[request.length - 1] = tree.edges[edge].move
         play(position, point_of_move(tree.edges[edge].move, board.lines), color)
         node = child_of(tree, edge)
     return False
@@ -129,12 +136,24 @@ def _list_moves(parameters: Parameters, position: Position, depth: int, moves: n
 
 
 @kernel
-def _use_result(
-    tree: Tree, parameters: Parameters, scratch: Scratch, position: Position, request: Request
+def _expand_by_tree_policy(
+    shared: Shared, scratch: Scratch, position: Position, path: np.ndarray
 ) -> None:
+    count = _list_moves(shared.parameters[0], position, len(path) - 1, scratch.moves)
+    moves, features, tables = scratch.moves[:count], scratch.features, shared.tables
+    list_move_features(features, tables, position, moves)
+    compute_softmax(features, tables.tree_logits, 0, moves, position.board.lines)
+    expand(shared.tree, path[-1], moves, features.prior)
+
+
+@kernel
+def _use_result(shared: Shared, scratch: Scratch, position: Position, request: Request) -> None:
     """Carry out a request with the evaluation in `scratch.result`."""
+    tree, parameters = shared.tree, shared.parameters[0]
     path, result = request.path[: request.length], scratch.result
-    if request.actions & (EXPAND | REPLACE_PRIORS):
+    if request.actions & EXPAND and not parameters.network_priors:
+        _expand_by_tree_policy(shared, scratch, position, path)
+    elif request.actions & (EXPAND | REPLACE_PRIORS):
         moves = scratch.moves[: _list_moves(parameters, position, len(path) - 1, scratch.moves)]
         scale, total = LOGIT_STEP / parameters.policy_temperature, 0.0
         largest = result.logits[moves[0]]
@@ -164,11 +183,12 @@ def _lead_of_mover(position: Position, black_area_lead: int) -> float:
 
 
 @kernel
-def gather(shared: Shared, scratches: Records, batch: Batch, quota: int) -> int:
+def gather(shared: Shared, scratches: Records, batch: Batch, quota: int, rolls_out: bool) -> int:
     """Start up to `quota` simulations, adding their leaves to `batch`; return their number.
 
     With waiting leaves it also returns when the batch is full. Without, simulations go on, and
-    only leave their evaluation or expansion to a later visit.
+    only leave their evaluation or expansion to a later visit. Unless it `rolls_out`, the rollouts
+    are left to whoever evaluates the batch.
     """
     tree, parameters, scratch = shared.tree, shared.parameters[0], scratches[0]
     counters, counts, capacity = tree.counters[0], batch.counts, len(batch.collisions)
@@ -201,7 +221,7 @@ def gather(shared: Shared, scratches: Records, batch: Batch, quota: int) -> int:
 
         # Evaluation. Where players agree on dead stones, only the network or a rollout can count.
         is_counted = is_over and not position.friendly_pass
-        if is_counted or parameters.rollout_share > 0:
+        if is_counted or (rolls_out and parameters.rollout_share > 0):
             if is_counted:
                 area = count_area(scratch.playout.area, position.board.color, position.board.lines)
             else:
@@ -222,22 +242,19 @@ def gather(shared: Shared, scratches: Records, batch: Batch, quota: int) -> int:
             if counts[0] == capacity:
                 continue
             node = tree.nodes[leaf]
-            if compare_and_swap(node, "value_requested", 0, 1) == 0:
+            if (
+                parameters.rollout_share < 1
+                and compare_and_swap(node, "value_requested", 0, 1) == 0
+            ):
                 request.actions = BACK_UP
             is_ripe = leaf == ROOT or node.rollout_visits > parameters.expansion_threshold
             if may_expand and is_ripe and claim(tree, leaf):
-                moves = scratch.moves[
-                    : _list_moves(parameters, position, len(path) - 1, scratch.moves)
-                ]
-                features, size = scratch.features, position.board.lines
-                list_move_features(features, shared.tables, position, moves)
-                compute_softmax(features, shared.tables.tree_logits, 0, moves, size)
-                expand(tree, leaf, moves, features.prior)
-                request.actions |= REPLACE_PRIORS
+                _expand_by_tree_policy(shared, scratch, position, path)
+                request.actions |= REPLACE_PRIORS if parameters.network_priors else 0
         if not (request.actions and parameters.has_network):
             continue
         if recall(shared.cache, position_key(position, parameters.cache_salt), scratch.result):
-            _use_result(tree, parameters, scratch, position, request)
+            _use_result(shared, scratch, position, request)
         else:
             batch.symmetries[counts[0]] = int(uniform(scratch.playout.generator) * SYMMETRIES)
             counts[0] += 1
@@ -254,10 +271,12 @@ def deliver(
     values: np.ndarray,
     scores: np.ndarray,
     ownership: np.ndarray,
+    leads: np.ndarray,
 ) -> bool:
     """Finish and empty a batch, given the arrays of its `Evaluation`, still turned by `turned`.
 
-    `scores` and `ownership` may be empty. Returns False if an output is not a number.
+    `leads` are from `roll_out_leaves`. They, `scores` and `ownership` may be empty. Returns False
+    if an output is not a number.
     """
     tree, parameters, scratch = shared.tree, shared.parameters[0], scratches[0]
     result = scratch.result
@@ -273,12 +292,41 @@ def deliver(
         for move in range(len(row)):
             result.logits[move] = max((row[turned[index, move]] - largest) / LOGIT_STEP, -32767)
         remember(shared.cache, result)
-        _use_result(tree, parameters, scratch, position, batch.requests[index])
+        request = batch.requests[index]
+        if len(leads):
+            lead = float(leads[index])
+            back_up_rollout(tree, request.path[: request.length], np.sign(lead), lead)
+        _use_result(shared, scratch, position, request)
         sign = 1 if position.to_move == BLACK else -1
         for move in range(len(row) - 1 if len(ownership) else 0):
             scratch.ownership_sum[move] += sign * ownership[index, turned[index, move]]
         scratch.evaluations += 1
+    batch.counts[0] = 0
+    abandon(tree, batch)
+    return True
+
+
+@kernel
+def abandon(tree: Tree, batch: Batch) -> None:
+    """Empty a batch of waiting leaves, as if its simulations had never started."""
+    for request in batch.requests[: batch.counts[0]]:
+        if request.actions & EXPAND:
+            release(tree, request.path[request.length - 1])
+        remove_virtual_loss(tree, request.path[: request.length])
     for request in batch.collisions[: batch.counts[1]]:
         remove_virtual_loss(tree, request.path[: request.length])
     batch.counts[0] = batch.counts[1] = 0
-    return True
+
+
+@kernel
+def roll_out_leaves(
+    scratches: Records,
+    tables: PolicyTables,
+    replies: np.ndarray,
+    leaves: Records,
+    leads: np.ndarray,
+) -> None:
+    """Fill `leads` with one rollout's result from each leaf, for its player to move."""
+    for index in range(len(leaves)):
+        area = roll_out(scratches[0].playout, tables, replies, leaves[index])
+        leads[index] = _lead_of_mover(leaves[index], area)

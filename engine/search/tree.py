@@ -94,12 +94,18 @@ def claim(tree: Tree, node: int) -> bool:
 
 
 @kernel
+def release(tree: Tree, node: int) -> None:
+    """Give up a claim."""
+    store(tree.nodes[node], "state", LEAF)
+
+
+@kernel
 def expand(tree: Tree, node: int, moves: np.ndarray, priors: np.ndarray) -> None:
     """Give a claimed node its edges and publish them. If there is no room it is a leaf again."""
     first = add(tree.counters[0], "edges", len(moves))
     if first + len(moves) > len(tree.edges):
         store(tree.counters[0], "is_full", 1)
-        store(tree.nodes[node], "state", LEAF)
+        release(tree, node)
         return
     for index in range(len(moves)):
         edge = tree.edges[first + index]

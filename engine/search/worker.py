@@ -22,6 +22,15 @@ _ABSENT = _NO_ROWS, _NO_VALUES, _NO_VALUES, _NO_ROWS
 _NO_ANSWER = np.zeros((0, 0), np.int64), Evaluation(_NO_ROWS, _NO_VALUES)
 
 
+def require_shapes(result: Evaluation, turned: np.ndarray) -> None:
+    """Refuse outputs that do not fit a batch's rows of `turned_moves`; kernels check no index."""
+    count, moves = turned.shape
+    shapes = (count, moves), (count,), (count,), (count, moves - 1)
+    for output, shape in zip(result.arrays, shapes, strict=True):
+        if output is not None and np.shape(output) != shape:
+            raise KosumiError(f"the evaluator returned {np.shape(output)} values, not {shape}")
+
+
 class Worker:
     """One thread's scratch space and batches."""
 
@@ -49,24 +58,24 @@ class Worker:
         started = time.monotonic()
         turned = turned_moves(self.size)[batch.symmetries[:count]]
         result = self.evaluator.evaluate(self._encoder.encode(batch.positions[:count], turned))
-        shapes = turned.shape, (count,), (count,), (count, self.size**2)
-        for output, shape in zip(result.arrays, shapes, strict=True):
-            if output is not None and np.shape(output) != shape:
-                raise KosumiError(f"the evaluator returned {np.shape(output)} values, not {shape}")
+        require_shapes(result, turned)
         self.round_seconds = max(time.monotonic() - started, 0.9 * self.round_seconds)
         return turned, result
 
-    def _deliver(self, batch: Batch, turned: np.ndarray, result: Evaluation) -> None:
-        logits, values, scores, ownership = (
+    def _deliver(
+        self, batch: Batch, turned: np.ndarray, result: Evaluation, leads: np.ndarray = _NO_VALUES
+    ) -> None:
+        logits, values, scores, owners = (
             absent if output is None else np.array(output, np.float32, order="C")
             for output, absent in zip(result.arrays, _ABSENT, strict=True)
         )
-        if not deliver(self.shared, self.scratch, batch, turned, logits, values, scores, ownership):
+        shared, scratch = self.shared, self.scratch
+        if not deliver(shared, scratch, batch, turned, logits, values, scores, owners, leads):
             raise KosumiError("the network's output is not a number")
 
     def step(self, quota: int = QUOTA) -> int:
         """Run simulations and wait for their evaluation; return how many there were."""
-        started = gather(self.shared, self.scratch, self._batch, quota)
+        started = gather(self.shared, self.scratch, self._batch, quota, True)
         self._deliver(self._batch, *self._evaluate(self._batch))
         return started
 
@@ -85,7 +94,7 @@ class Worker:
         with ThreadPoolExecutor(1) as pool:
             answer: Future = pool.submit(self._evaluate, running)
             while self._is_running():
-                gather(self.shared, self.scratch, filling, ROLLOUT_QUOTA)
+                gather(self.shared, self.scratch, filling, ROLLOUT_QUOTA, True)
                 if not answer.done():
                     continue
                 # A queue that overflowed while the network worked calls for fewer expansions, and

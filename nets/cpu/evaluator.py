@@ -11,6 +11,7 @@ from ...engine.search.evaluator import Evaluation
 from ..operations import Network
 
 SIZES_KEPT = 2  # each holds a copy of the weights
+POINTS_AT_ONCE = 800  # more would leave the cache
 SMALL_NETWORK = 300_000  # weights
 
 Model: TypeAlias = Callable[[Inputs], dict[str, np.ndarray]]
@@ -48,5 +49,12 @@ class CpuEvaluator:
 
     def evaluate(self, inputs: Inputs) -> Evaluation:
         """Return the network's outputs."""
-        heads = self._model(inputs.planes.shape[1])(inputs)
+        count, size = inputs.planes.shape[:2]
+        model, step = self._model(size), max(POINTS_AT_ONCE // size**2, self.batch_size)
+        if count <= step:
+            heads = model(inputs)
+        else:
+            starts = range(0, count, step)
+            parts = [model(Inputs(*(array[at : at + step] for array in inputs))) for at in starts]
+            heads = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return self.network.architecture.interpret(heads, inputs)

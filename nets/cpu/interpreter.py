@@ -9,13 +9,14 @@ from ...engine.jit import Records, kernel, record_type
 from .attention import attend
 from .lanes import LANES, Vector, add_lanes, fill, load, maximum, minimum, power_of_two, store
 from .products import multiply
+from .stem import convolve_planes
 from .winograd import convolve
 
 STEM, CONVOLVE, MULTIPLY, AFFINE, ADD, MEAN, MAX, PLACE, SCALARS, GATE, NORMALIZE, ATTEND = range(
     12
 )
-ACTIVATIONS = ("identity", "relu", "mish", "silu", "tanh")
-IDENTITY, RELU, MISH, SILU, TANH = range(len(ACTIVATIONS))
+ACTIVATIONS = ("identity", "relu", "mish", "silu")
+IDENTITY, RELU, MISH, SILU = range(len(ACTIVATIONS))
 LARGEST_EXPONENT = 30.0  # of two
 BITS_PER_NAT = 1 / math.log(2)
 
@@ -47,10 +48,8 @@ def _activate(memory: np.ndarray, start: int, count: int, activation: int) -> No
         if activation == MISH:
             power = power * (power + 2.0)
             store(memory, index, value * power / (power + 2.0))
-        elif activation == SILU:
-            store(memory, index, value * power / (power + 1.0))
         else:
-            store(memory, index, 1.0 - 2.0 / (power * power + 1.0))
+            store(memory, index, value * power / (power + 1.0))
 
 
 @kernel
@@ -65,28 +64,6 @@ def _normalize(memory: np.ndarray, weights: np.ndarray, step: Instruction, batch
         scale = 1 / math.sqrt(add_lanes(squares) / count + epsilon)
         for index in range(start, start + span, LANES):
             store(memory, target + index, load(memory, source + index) * scale)
-
-
-@kernel
-def _stem(
-    memory: np.ndarray, target: int, planes: np.ndarray, weights: np.ndarray, step: Instruction
-) -> None:
-    """Convolve planes of 0 and 1. Few are set, so each one adds its weights to its surroundings."""
-    batch, size, _, depth = planes.shape
-    width, outputs, reach = step.detail, step.outputs, step.detail // 2
-    for index in range(0, batch * size * size * outputs, LANES):
-        store(memory, target + index, 0.0)
-    for item, row, column in np.ndindex(batch, size, size):
-        left, right = max(column - reach, 0), min(column + reach + 1, size)
-        for plane in range(depth):
-            if not planes[item, row, column, plane]:
-                continue
-            for near in range(max(row - reach, 0), min(row + reach + 1, size)):
-                tap = (plane * width + near - row + reach) * width + left - column + reach
-                at = step.weights + tap * outputs
-                to = target + ((item * size + near) * size + left) * outputs
-                for index in range(0, (right - left) * outputs, LANES):
-                    store(memory, to + index, load(memory, to + index) + load(weights, at + index))
 
 
 @kernel
@@ -145,7 +122,7 @@ def execute(
         elif step.code == MULTIPLY:
             multiply(memory, source, target, batch * step.rows, weights, matrix, inputs, outputs)
         elif step.code == STEM:
-            _stem(memory, target, planes, weights, step)
+            convolve_planes(memory, target, planes, weights, matrix, step.detail, outputs, False)
         elif step.code == NORMALIZE:
             _normalize(memory, weights, step, batch)
         elif step.code == ATTEND:

@@ -10,6 +10,7 @@ from . import interpreter as codes
 from .attention import attention_scratch, attention_table
 from .lanes import LANES, aligned_zeros, whole_vectors
 from .products import ROWS_AT_ONCE, pack_matrices
+from .stem import pack_stem
 from .winograd import transform_kernel
 
 NEGLIGIBLE_WEIGHT = 1e-20  # smaller ones make denormal numbers, which some CPUs are slow at
@@ -99,9 +100,7 @@ class _Recorder:
         kernel = np.zeros((width, width, tensor.width, result.width), np.float32)
         kernel[:, :, tensor.columns, :channels] = np.where(abs(given) < NEGLIGIBLE_WEIGHT, 0, given)
         if tensor.buffer == PLANES:
-            self.emit(
-                codes.STEM, tensor, result, kernel[::-1, ::-1].transpose(2, 0, 1, 3), detail=width
-            )
+            self.emit(codes.STEM, tensor, result, pack_stem(kernel), detail=width)
         elif width == 1:
             self.emit(codes.MULTIPLY, tensor, result, pack_matrices(kernel))
         elif width == 3:

@@ -12,11 +12,12 @@ from typing import Literal, NoReturn
 import numpy as np
 
 from ...engine.errors import KosumiError
-from ..operations import Activation
+from ..operations import NORM_EPSILON, Activation
 from .channelwise import affine, affine_backward
 from .lanes import aligned_zeros, whole_vectors
 from .products import ROWS_AT_ONCE, multiply, multiply_transposed, pack_matrices
 from .program import UnsupportedLayerError
+from .stem import convolve_planes, pack_stem, unpack_stem
 from .winograd import (
     PRODUCTS,
     convolve,
@@ -31,7 +32,10 @@ MEMORY_FLOATS = 2**29  # address space; the system provides only what is touched
 
 @dataclass(eq=False)
 class Tensor:
-    """Values [batch, rows, columns, width]. The channels past `channels` are zeros."""
+    """Values [batch, rows, columns, width]. The channels past `channels` are zeros.
+
+    The input planes alone are uint8, and have no such padding.
+    """
 
     value: np.ndarray
     channels: int
@@ -46,7 +50,7 @@ class PackedWeights:
         self.arrays = arrays
         self._packed: dict[tuple[str, bool], np.ndarray] = {}
 
-    def kernel(self, name: str, is_backward: bool) -> np.ndarray:
+    def kernel(self, name: str, is_backward: bool, is_stem: bool = False) -> np.ndarray:
         """Return a layer's matrices, or those that carry a gradient back through it."""
         if (name, is_backward) not in self._packed:
             given = self.arrays[name]
@@ -54,7 +58,8 @@ class PackedWeights:
             width, _, inputs, outputs = given.shape
             kernel = np.zeros((width, width, whole_vectors(inputs), whole_vectors(outputs)), "f")
             kernel[:, :, :inputs, :outputs] = given
-            matrices = transform_kernel(kernel) if width == 3 else pack_matrices(kernel)
+            pack = pack_stem if is_stem else transform_kernel if width == 3 else pack_matrices
+            matrices = pack(kernel)
             packed = aligned_zeros(matrices.size)
             packed.reshape(matrices.shape)[...] = matrices
             self._packed[name, is_backward] = packed
@@ -81,11 +86,10 @@ class Tape:
         widest = max(max(array.shape) for array in weights.arrays.values())
         self._weights, self.size, self._notes = weights, planes.shape[1], []
         self._top = scratch_floats(self.size, len(planes), whole_vectors(widest))
-        first, second = (
-            Tensor(self._padded(array), array.shape[-1], needs_gradient=False)
-            for array in (planes, scalars[:, None, None, :])
+        return (
+            Tensor(np.ascontiguousarray(planes), planes.shape[-1], needs_gradient=False),
+            Tensor(self._padded(scalars[:, None, None]), scalars.shape[-1], needs_gradient=False),
         )
-        return first, second
 
     def backward(self, gradients: Mapping[Tensor, np.ndarray]) -> None:
         """Pass the gradients of the heads back to the weights."""
@@ -100,7 +104,9 @@ class Tape:
         gradients = {}
         for name, sums in self._sums.items():
             shape = self._weights.arrays[name].shape
-            if len(shape) == 4:
+            if sums.ndim == 4:
+                found = unpack_stem(sums)
+            elif len(shape) == 4:
                 # `correlate` ran after the backward convolution, so it saw the flipped kernel.
                 kernel = restore_gradient(sums) if shape[0] == 3 else sums[None]
                 found = kernel[::-1, ::-1].swapaxes(2, 3)
@@ -166,19 +172,25 @@ class Tape:
             multiply(memory, at, to, batch * side * side, matrices, 0, inputs, outputs)
         return result
 
-    def linear(
-        self,
-        name: str,
-        tensor: Tensor,
-        channels: int,
-        width: int = 1,
-        activation: Activation = "identity",
-        gain: float = 1.0,
-    ) -> Tensor:
+    def _stem(self, kernel: str, planes: np.ndarray, channels: int, width: int) -> Tensor:
+        outputs, memory = whole_vectors(channels), self._memory
+        result, matrix = (
+            self._new(*planes.shape[:3], outputs),
+            self._weights.kernel(kernel, False, True),
+        )
+        convolve_planes(memory, self._at(result), planes, matrix, 0, width, outputs, False)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            sums = self._at(self._sum(kernel, planes.shape[3], width, width, outputs))
+            convolve_planes(memory, self._at(gradient), planes, memory, sums, width, outputs, True)
+
+        return self._noted(result, channels, pass_back)
+
+    def _convolve(self, kernel: str, tensor: Tensor, channels: int, width: int) -> Tensor:
         if width not in (1, 3):
             raise UnsupportedLayerError(f"a {width}x{width} convolution")
         (batch, side, _, inputs), outputs = tensor.value.shape, whole_vectors(channels)
-        kernel, memory = f"{name}.kernel", self._memory
+        memory = self._memory
 
         def pass_back(gradient: np.ndarray) -> None:
             before, source = self._product(kernel, gradient, inputs, True), self._at(tensor.value)
@@ -191,9 +203,21 @@ class Tape:
             if tensor.needs_gradient:
                 self._receive(tensor, before)
 
-        product = self._noted(
-            self._product(kernel, tensor.value, outputs, False), channels, pass_back
-        )
+        return self._noted(self._product(kernel, tensor.value, outputs, False), channels, pass_back)
+
+    def linear(
+        self,
+        name: str,
+        tensor: Tensor,
+        channels: int,
+        width: int = 1,
+        activation: Activation = "identity",
+        gain: float = 1.0,
+    ) -> Tensor:
+        if tensor.value.dtype == np.uint8:
+            product = self._stem(f"{name}.kernel", tensor.value, channels, width)
+        else:
+            product = self._convolve(f"{name}.kernel", tensor, channels, width)
         return self._affine(product, 1.0, f"{name}.bias", activation, in_place=True)
 
     def _affine(
@@ -226,6 +250,37 @@ class Tape:
 
     def affine(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
         return self._affine(tensor, f"{name}.scale", f"{name}.bias", activation)
+
+    def batch_norm(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
+        source, channels, is_relu = tensor.value, tensor.channels, activation == "relu"
+        width, result = source.shape[-1], self._new(*source.shape)
+        count, (table, moments) = source.size // width, np.zeros((2, 2, width), np.float32)
+        # With the source as its own gradient, this kernel sums the squares and the values.
+        affine_backward(source, source, source, table, False, result, moments)
+        mean = moments[1] / count
+        variance = np.maximum(moments[0] / count - mean**2, 0)
+        self._sum(f"{name}.mean", width)[...] += mean
+        self._sum(f"{name}.variance", width)[...] += variance
+        inverse = 1 / np.sqrt(variance + NORM_EPSILON)
+        table[:, :channels] = [self._weights.arrays[f"{name}.{part}"] for part in ("scale", "bias")]
+        table[0] *= inverse
+        table[1] -= mean * table[0]
+        affine(source, table, is_relu, result)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            before, shift = self._new(*source.shape), self._new(*source.shape)
+            sums = np.zeros_like(table)
+            affine_backward(source, result, gradient, table, is_relu, before, sums)
+            of_scale, of_bias = (sums[0] - mean * sums[1]) * inverse, sums[1]
+            self._sum(f"{name}.scale", width)[...] += of_scale
+            self._sum(f"{name}.bias", width)[...] += of_bias
+            # Each value also moved the mean and the variance.
+            slope = -table[0] * of_scale * inverse / count
+            offset = -table[0] * of_bias / count - slope * mean
+            affine(source, np.stack([slope, offset]), False, shift)
+            self._receive(tensor, np.add(before, shift, out=before))
+
+        return self._noted(result, channels, pass_back)
 
     def activate(self, tensor: Tensor, activation: Activation) -> Tensor:
         return self._affine(tensor, 1.0, 0.0, activation)
@@ -276,5 +331,11 @@ class Tape:
         joined = np.concatenate([tensor.value[..., : tensor.channels] for tensor in tensors], 3)
         return self._noted(self._padded(joined), int(ends[-1]), pass_back)
 
-    def flatten(self, tensor: Tensor) -> NoReturn:
-        raise UnsupportedLayerError("a layer over the flattened board")
+    def flatten(self, tensor: Tensor) -> Tensor:
+        used = tensor.value[..., : tensor.channels]
+        flat = used.reshape(len(used), 1, 1, -1)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            self._receive(tensor, self._padded(gradient[..., : flat.shape[-1]].reshape(used.shape)))
+
+        return self._noted(self._padded(flat), flat.shape[-1], pass_back)

@@ -7,9 +7,10 @@ import numpy as np
 from ...engine.errors import KosumiError
 from ...engine.features.symmetry import SYMMETRIES, turned_moves
 from ...engine.probability import softmax
+from ...engine.workers import Threads, Workers
 from .labels import OWNERSHIP_LEVELS, Labels, LabelStore
 from .samples import Batch, batch_count
-from .teacher import Teacher
+from .teacher import Teacher, add_labels
 
 REUSE = 5.0  # samples for each label; a strong teacher costs more than a training step does
 REFRESH_SAMPLES = 4096  # between looks for labels that other runs have added
@@ -29,11 +30,12 @@ class TeacherSamples:
         teacher: Teacher | None = None,
         reuse: float = REUSE,
         human_weight: float = 0.0,
+        workers: Workers | None = None,
     ) -> None:
         """`human_weight` is the share of the policy target that goes to a record's move."""
         if teacher is None and not store.counts:
             raise KosumiError(f"there are no labels in {store.folder}, and no --teacher")
-        self._store, self._teacher = store, teacher
+        self._store, self._teacher, self._workers = store, teacher, workers or Threads()
         self._reuse, self._human_weight = reuse, human_weight
         self._next_refresh = 0
 
@@ -43,7 +45,7 @@ class TeacherSamples:
             self._store.refresh()
             self._next_refresh = seen + REFRESH_SAMPLES
         while self._teacher and seen >= self._reuse * sum(self._store.counts.values()):
-            self._teacher.add_labels(self._store)
+            add_labels(self._teacher, self._store, self._workers)
         counts = self._store.counts
         shares = np.array(list(counts.values())) / sum(counts.values())
         size = int(generator.choice(list(counts), p=shares))

@@ -18,9 +18,9 @@ from ...engine.board.position import Position, play_sequence
 from ...engine.errors import KosumiError
 from ...engine.files import cache_folder, load_arrays, save_arrays
 from ...engine.game import Game, Move, Setup, compile_board, signed_points, starting_position
-from ...engine.records import Record, parse_record
+from ...engine.records import Record, record_of
 from ...engine.rules import JAPANESE, Rules
-from ...engine.sgf_tree import MAX_FILE_BYTES
+from ...engine.sgf_tree import MAX_FILE_BYTES, parse_sgf
 
 FORMAT, VERSION = "kosumi-games", 1
 WARNINGS_SHOWN = 5
@@ -86,18 +86,26 @@ def _pack(record: Record) -> tuple[np.ndarray, list]:
     ]
 
 
+def _records(content: bytes) -> list[Record]:
+    """Return each game of a collection; if only the first is whole, that one."""
+    try:
+        roots = parse_sgf(content)
+    except KosumiError:
+        roots = parse_sgf(content, main_line_only=True)
+    # Records that name no rules are mostly professional games, counted by territory.
+    return [record_of(root, JAPANESE) for root in roots]
+
+
 def _pack_files(files: Sequence[Path], target: Path) -> None:
     points, games, skipped = [np.zeros(0, np.int16)], [], []
     for file in files:
         for name, content in sgf_files(file):
             try:
-                # Records that name no rules are mostly professional games, counted by territory.
-                packed, facts = _pack(parse_record(content, JAPANESE))
+                for packed, facts in map(_pack, _records(content)):
+                    points.append(packed)
+                    games.append(facts)
             except KosumiError as error:
                 skipped.append(f"{name}: {error}")
-            else:
-                points.append(packed)
-                games.append(facts)
     facts = {"games": games, "skipped": skipped}
     save_arrays(target, FORMAT, VERSION, {"points": np.concatenate(points)}, facts)
 

@@ -13,7 +13,7 @@ from ..flax_model import FlaxModel
 from ..operations import Architecture
 from .samples import Batch
 
-POINTS_AT_ONCE = 1500  # on a core: enough to pay for loading a layer's weights, and still cached
+POINTS_AT_ONCE = 1600  # on a core: enough to pay for loading a layer's weights, and still cached
 
 Loss: TypeAlias = Callable[[Any, Batch], tuple[jax.Array, dict[str, jax.Array]]]  # of the heads
 
@@ -38,10 +38,13 @@ class DeviceGradients:
 
         def loss_of_weights(weights: Any, batch: Batch) -> Any:
             model = FlaxModel(architecture)
-            return loss(model.apply({"params": weights}, batch.planes, batch.scalars), batch)
+            heads: Any = model.apply({"params": weights}, batch.planes, batch.scalars)
+            total, losses = loss(heads, batch)
+            return total, (losses, {name: heads[name] for name in heads if name in weights})
 
         def share(weights: Any, batch: Batch) -> Any:
-            return jax.lax.pmean(jax.grad(loss_of_weights, has_aux=True)(weights, batch), "batch")
+            gradient, (losses, statistics) = jax.grad(loss_of_weights, has_aux=True)(weights, batch)
+            return jax.lax.pmean((gradient | statistics, losses), "batch")
 
         self._run = jax.jit(
             jax.shard_map(
@@ -80,7 +83,7 @@ class KernelGradients:
         packed, (count, size) = PackedWeights(jax.device_get(weights)), batch.planes.shape[:2]
         most, share = max(POINTS_AT_ONCE // size**2, 1), count // self.devices
         step = max(length for length in range(1, most + 1) if share % length == 0)
-        parts = [Batch(*(array[at : at + step] for array in batch)) for at in range(0, count, step)]
+        parts = batch.split(step)
         jobs = [
             self._pool.submit(self._share, tape, packed, parts[index :: self.devices])
             for index, tape in enumerate(self._tapes)

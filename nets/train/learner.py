@@ -1,5 +1,6 @@
 """The optimiser, its state, and one training step."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import jax
 import numpy as np
 import optax
 
+from ..operations import STATISTICS
 from .gradients import Gradients
 from .samples import Batch
 
@@ -14,10 +16,21 @@ MAX_GRADIENT_NORM = 5.0
 WEIGHT_DECAY = 0.05
 MUON_UPDATE_SIZE = 0.2  # root mean square; Adam's is about this, so one rate serves both
 SMALLEST_MATRIX = 16
+MOMENTUM, L2_PENALTY = 0.9, 1e-4  # AlphaGo Zero's
+NEWEST_STATISTICS = 0.05  # a batch's share of a batch norm's running mean and variance
+SAMPLES_AT_ONCE = 128  # on a device; a batch of several times as many is added up in parts
 
 
 def make_optimizer(name: str) -> optax.GradientTransformation:
-    """Return `adam`, or `muon` for the larger kernels and Adam for the rest, at a rate of 1."""
+    """Return an optimiser at a rate of 1.
+
+    It is AlphaGo's `sgd`, AlphaGo Zero's `momentum` with its L2 penalty, `adam`, or `muon` for the
+    larger kernels and Adam for the rest.
+    """
+    if name == "sgd":
+        return optax.sgd(1.0)
+    if name == "momentum":
+        return optax.chain(optax.add_decayed_weights(2 * L2_PENALTY), optax.sgd(1.0, MOMENTUM))
     as_matrix = optax.contrib.MuonDimensionNumbers(reduction_axis=(0, 1, 2), output_axis=3)
 
     def matrices(weights: Any) -> Any:
@@ -40,6 +53,10 @@ def make_optimizer(name: str) -> optax.GradientTransformation:
     return optax.chain(optax.clip_by_global_norm(MAX_GRADIENT_NORM), inner)
 
 
+def _learnt(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: array for name, array in arrays.items() if not name.endswith(STATISTICS)}
+
+
 class Learner:
     """Holds the weights, their moving average and the optimiser's state."""
 
@@ -51,12 +68,18 @@ class Learner:
     ) -> None:
         def update(state: Any, gradient: Any, rate: jax.Array, newest_share: jax.Array) -> Any:
             weights, moments, average = state
-            changes, moments = optimizer.update(gradient, moments, weights)
-            weights = jax.tree.map(lambda old, change: old + rate * change, weights, changes)
+            changes, moments = optimizer.update(_learnt(gradient), moments, _learnt(weights))
+            steps: Any = changes
+            weights = {
+                name: old + rate * steps[name]
+                if name in steps
+                else old + NEWEST_STATISTICS * (gradient[name] - old)
+                for name, old in weights.items()
+            }
             return weights, moments, optax.incremental_update(weights, average, newest_share)
 
         self._update, self._gradients = jax.jit(update, donate_argnums=0), gradients
-        self._place((dict(weights), jax.jit(optimizer.init)(dict(weights)), dict(weights)))
+        self._place((dict(weights), jax.jit(optimizer.init)(_learnt(weights)), dict(weights)))
         self.devices = gradients.devices
 
     def _place(self, state: Any) -> None:
@@ -65,7 +88,12 @@ class Learner:
 
     def step(self, batch: Batch, rate: float, newest_share: float = 1.0) -> dict[str, float]:
         """Learn from a batch, and move the average so far towards the result; return the losses."""
-        gradient, losses = self._gradients(self._state[0], batch)
+        count, most = len(batch.planes), SAMPLES_AT_ONCE * self.devices
+        first, *others = batch.split(count if count % most else most)
+        total = self._gradients(self._state[0], first)
+        for part in others:
+            total = jax.tree.map(operator.add, total, self._gradients(self._state[0], part))
+        gradient, losses = jax.tree.map(lambda x: x / (count // most), total) if others else total
         numbers = np.float32(rate), np.float32(newest_share)
         self._state = self._update(self._state, gradient, *numbers)
         return {name: float(value) for name, value in jax.device_get(losses).items()}
@@ -81,9 +109,7 @@ class Learner:
         return {jax.tree_util.keystr(path): np.array(leaf) for path, leaf in leaves}
 
     def import_state(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Invert `export_state`. A checkpoint of version 1 has no average; it starts anew."""
-        averages = {f"[2]{key[3:]}": array for key, array in arrays.items() if key[:3] == "[0]"}
-        known = averages | dict(arrays)
+        """Invert `export_state`."""
         self._place(
-            jax.tree.map_with_path(lambda p, _: known[jax.tree_util.keystr(p)], self._state)
+            jax.tree.map_with_path(lambda path, _: arrays[jax.tree_util.keystr(path)], self._state)
         )

@@ -1,52 +1,33 @@
-"""The loop that trains Kosumi's network: its schedule, checkpoints and resuming."""
+"""The trainer that every pipeline shares: a run in a folder, with its clock and checkpoints."""
 
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from ...engine.errors import KosumiError
-from ...engine.files import load_arrays, save_arrays
+from ...engine.files import require_writable
 from ...engine.threads import in_background
-from ..kosumi_file import save_network
-from ..kosumi_network import KosumiNetwork
+from ..kosumi_file import describe, save_network
+from ..operations import Network
 from ..shapes import random_weights
+from ..zero_network import ZeroNetwork, fold_norms
+from .checkpoint import read_checkpoint, write_checkpoint
 from .gradients import DeviceGradients, KernelGradients
 from .learner import Learner, make_optimizer
 from .losses import total_loss
 from .progress import Progress
-from .samples import Samples
+from .recipe import Recipe
+from .samples import Batch, Samples
 
-CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "kosumi-checkpoint", 2
-WARM_UP_STEPS = 100
-AVERAGED_SHARE = 0.06  # of the samples so far: the span of the weights' moving average
+LATEST = "latest.safetensors"
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The choices that define a run."""
-
-    architecture: KosumiNetwork = field(default_factory=KosumiNetwork)
-    batch_size: int = 32
-    learning_rate: float = 0.004
-    seed: int = 0
-    initial_weights: Mapping[str, np.ndarray] | None = None  # any that it lacks are random
-    optimizer: str = "muon"
-    decay_share: float = 0.6  # the rate falls to zero over this last part of the time
-    kernel_threads: int = 0  # cores for Kosumi's own kernels; 0 for JAX on all its devices
-
-    def rate(self, samples: int, fraction: float) -> float:
-        """Return the learning rate after so many samples, and this fraction of the time."""
-        warm_up = (samples / self.batch_size + 1) / WARM_UP_STEPS
-        decay = (1 - fraction) / self.decay_share if self.decay_share else 1
-        return self.learning_rate * min(1, warm_up, decay)
 
 
 def starting_weights(recipe: Recipe) -> dict[str, np.ndarray]:
@@ -65,50 +46,87 @@ def make_learner(recipe: Recipe, loss_weights: Mapping[str, float]) -> Learner:
     return Learner(starting_weights(recipe), gradients, make_optimizer(recipe.optimizer))
 
 
-def _start_or_resume(path: Path, recipe: Recipe, samples: Samples) -> tuple[Learner, dict | None]:
-    """Return the learner, and the state of its `Progress` if `path` holds a checkpoint."""
-    if not path.exists():
-        return make_learner(recipe, samples.loss_weights), None
-    arrays, facts = load_arrays(path, CHECKPOINT_FORMAT, CHECKPOINT_VERSION)
-    if facts["sizes"] != asdict(recipe.architecture):
-        raise KosumiError(f"{path} trains a network of {facts['sizes']}; give the same sizes")
-    if (optimizer := facts.get("optimizer", "muon")) != recipe.optimizer:
-        raise KosumiError(f"{path} trains with {optimizer}; give the same optimiser")
-    learner = make_learner(recipe, samples.loss_weights)
-    learner.import_state(arrays)
-    log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
-    return learner, facts["progress"]
+class Run:
+    """Starts in a folder, or goes on from its checkpoint, until `minutes` are spent in all."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        loss_weights: Mapping[str, float],
+        folder: Path,
+        minutes: float,
+        terms: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`terms` are JSON values that, like the architecture, may not change during a run."""
+        require_writable(folder)
+        self.recipe, self.folder, self.latest = recipe, folder, folder / LATEST
+        self._terms = describe(recipe.architecture) | {
+            "optimizer": recipe.optimizer,
+            **(terms or {}),
+        }
+        arrays, facts = read_checkpoint(folder) or ({}, {"terms": self._terms, "state": {}})
+        for name in facts["terms"] | self._terms:
+            if (stored := facts["terms"].get(name)) != self._terms.get(name):
+                raise KosumiError(
+                    f"the run in {folder} has the {name} {stored}, and not "
+                    f"{self._terms.get(name)}; give the same {name}, or another folder"
+                )
+        self._learner = make_learner(recipe, loss_weights)
+        if arrays:
+            self._learner.import_state(arrays)
+            log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
+        self.state: dict[str, Any] = facts["state"]  # a pipeline's own, kept in the checkpoint
+        self.progress = Progress(folder, minutes, facts.get("progress"))
+        self.generator = np.random.default_rng([recipe.seed, self.progress.samples])
+        self.devices = self._learner.devices
+        self.batch_size = math.ceil(recipe.batch_size / self.devices) * self.devices
+        self.is_finished = self.progress.fraction == 1 and self.latest.exists()
+
+    def network(self) -> Network:
+        """Return the averaged weights, ready to play."""
+        architecture, weights = self.recipe.architecture, self._learner.weights
+        if isinstance(architecture, ZeroNetwork):
+            architecture, weights = fold_norms(architecture, weights)
+        return Network(architecture, weights, f"{self.progress.samples} samples", "")
+
+    def learn(self, batch: Batch) -> None:
+        """Take a step."""
+        recipe, progress, (count, size) = self.recipe, self.progress, batch.planes.shape[:2]
+        newest_share = count / (count + recipe.averaged_share * progress.samples)
+        rate = recipe.rate(progress.samples, progress.fraction)
+        metrics = self._learner.step(batch, rate, newest_share)
+        if not all(map(math.isfinite, metrics.values())):
+            raise KosumiError("the loss is no longer finite; go on with a lower learning rate")
+        progress.add(count, {f"{name}_{size}": value for name, value in metrics.items()})
+
+    def write_network(self, path: Path, network: Network) -> None:
+        """Write a network, with how far the run has come."""
+        training = {"samples": self.progress.samples, "seconds": self.progress.seconds}
+        save_network(path, network.architecture, network.weights, training)
+
+    def save(self, result: Network | None = None) -> None:
+        """Report, and write the checkpoint and the `result`, by default the network in training."""
+        self.is_finished = self.progress.fraction == 1
+        self.progress.report()
+        self.write_network(self.latest, result or self.network())
+        facts = {"terms": self._terms, "state": self.state, "progress": self.progress.state}
+        write_checkpoint(self.folder, self._learner.export_state(), facts)
 
 
 def train_network(samples: Samples, recipe: Recipe, folder: Path, minutes: float) -> Path:
-    """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
-    architecture = recipe.architecture
-    checkpoint, latest = folder / "checkpoint.safetensors", folder / "latest.safetensors"
-    learner, resumed = _start_or_resume(checkpoint, recipe, samples)
-    progress = Progress(folder, minutes, resumed)
-    if progress.fraction == 1 and latest.exists():
-        return latest
-    generator = np.random.default_rng([recipe.seed, progress.samples])
-    batch_size = math.ceil(recipe.batch_size / learner.devices) * learner.devices
-    draw = partial(in_background, samples.draw, generator, batch_size)
-    coming, finished = draw(progress.fraction, progress.samples), False
-    while not finished:
+    """Train on samples that do not depend on the network; return the weights' path."""
+    run = Run(recipe, samples.loss_weights, folder, minutes)
+    if run.is_finished:
+        return run.latest
+    progress, draw = (
+        run.progress,
+        partial(in_background, samples.draw, run.generator, run.batch_size),
+    )
+    coming = draw(progress.fraction, progress.samples)
+    while not run.is_finished:
         batch = coming.result()
-        count, size = batch.planes.shape[:2]
-        coming = draw(progress.fraction, progress.samples + count)
-        newest_share = count / (count + AVERAGED_SHARE * progress.samples)
-        metrics = learner.step(
-            batch, recipe.rate(progress.samples, progress.fraction), newest_share
-        )
-        if not all(map(math.isfinite, metrics.values())):
-            raise KosumiError("the loss is no longer finite; go on with a lower learning rate")
-        named = {f"{name}_{size}": value for name, value in metrics.items()}
-        if progress.add(count, named):
-            finished = progress.fraction == 1
-            progress.report()
-            training = {"samples": progress.samples, "seconds": progress.seconds}
-            save_network(latest, architecture, learner.weights, training)
-            facts = {"sizes": asdict(architecture), "optimizer": recipe.optimizer}
-            state, facts["progress"] = learner.export_state(), progress.state
-            save_arrays(checkpoint, CHECKPOINT_FORMAT, CHECKPOINT_VERSION, state, facts)
-    return latest
+        coming = draw(progress.fraction, progress.samples + len(batch.planes))
+        run.learn(batch)
+        if progress.is_due:
+            run.save()
+    return run.latest

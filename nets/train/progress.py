@@ -14,6 +14,12 @@ REPORT_SECONDS = 60.0  # also the most training that a killed run loses
 log = logging.getLogger(__name__)
 
 
+def _split(name: str) -> tuple[str, str]:
+    """Split a metric's name from its board size, if it ends with one."""
+    stem, _, size = name.rpartition("_")
+    return (stem, size) if size.isdigit() else (name, "")
+
+
 class Progress:
     """Counts a run's time and samples. `state` goes into the checkpoint and resumes it."""
 
@@ -40,21 +46,35 @@ class Progress:
         """What a new Progress needs to go on from here."""
         return {"seconds": self.seconds, "samples": self.samples, "history": self.history}
 
-    def add(self, samples: int, metrics: dict[str, float]) -> bool:
-        """Count a step; tell whether it is time to `report` and to save a checkpoint."""
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time to `report` and to save a checkpoint."""
+        return self.seconds - self._reported >= REPORT_SECONDS or self.fraction == 1
+
+    def note(self, figures: dict[str, float]) -> None:
+        """Give the next report figures that are no means over samples."""
+        self._sums.update({name: [float(value), 1] for name, value in figures.items()})
+
+    def add(self, samples: int, metrics: dict[str, float]) -> None:
+        """Count a step."""
         self.samples += samples
         for name, value in metrics.items():
             self._sums[name][0] += value * samples
             self._sums[name][1] += samples
-        return self.seconds - self._reported >= REPORT_SECONDS or self.fraction == 1
 
     def report(self) -> None:
         """Log the means since the last report, and rewrite metrics.jsonl and curves.png."""
         means = {name: total / count for name, (total, count) in sorted(self._sums.items())}
+        # The files have every board size, and the log only the one with the most samples.
+        commonest = _split(max(self._sums, key=lambda name: self._sums[name][1], default=""))[1]
+        figures = ", ".join(
+            f"{name} {value:.{0 if abs(value) >= 100 else 3}f}"
+            for name, value in means.items()
+            if _split(name)[1] in ("", commonest)
+        )
         self._sums.clear()
         self._reported = self.seconds
         self.history.append({"minutes": self.seconds / 60, "samples": self.samples, **means})
-        figures = ", ".join(f"{name} {value:.3f}" for name, value in means.items())
         left = max(self.budget - self.seconds, 0) / 60
         log.info("%d samples, %.1f min left: %s", self.samples, left, figures)
         lines = "".join(json.dumps(row) + "\n" for row in self.history)
@@ -65,11 +85,16 @@ class Progress:
         from matplotlib.figure import Figure
 
         names = sorted({name for row in self.history for name in row} - {"minutes", "samples"})
-        figure = Figure(figsize=(7, 0.5 + 1.4 * len(names)))
-        for index, name in enumerate(names):
-            rows = [row for row in self.history if name in row]
-            axes = figure.add_subplot(len(names), 1, index + 1, ylabel=name, xlabel="minutes")
-            axes.plot([row["minutes"] for row in rows], [row[name] for row in rows], marker=".")
+        figure, panels = Figure(), dict.fromkeys(_split(name)[0] for name in names)
+        figure.set_size_inches(7, 0.8 + 1.4 * len(panels))
+        for index, panel in enumerate(panels):
+            axes = figure.add_subplot(len(panels), 1, index + 1, ylabel=panel, xlabel="minutes")
+            for name in (name for name in names if _split(name)[0] == panel):
+                rows, size = [row for row in self.history if name in row], _split(name)[1]
+                points = [row["minutes"] for row in rows], [row[name] for row in rows]
+                axes.plot(*points, marker=".", label=f"{size}x{size}")
+                if size and name == names[-1]:
+                    figure.legend(*axes.get_legend_handles_labels(), ncols=6, loc="upper center")
         image = io.BytesIO()
         figure.savefig(image, format="png")
         write_atomically(self.folder / "curves.png", image.getvalue())

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...engine.board.layout import BLACK, MAX_MOVES, PASS, WHITE, move_of_point, point_of_move
 from ...engine.board.position import Position, list_legal_moves, play, recent_move
+from ...engine.features.symmetry import SYMMETRIES
 from ...engine.jit import kernel, new_record
 from ...engine.rollout.features import (
     MOVE_FEATURES,
@@ -21,7 +22,6 @@ from ...engine.rollout.patterns import (
     CENTRED_DIAMOND,
     DIAMOND,
     SQUARE,
-    SYMMETRIES,
     read_pattern,
     seen_by,
     turn,
@@ -168,7 +168,8 @@ def train_rollout(games: Sequence[PackedGame], folder: Path, minutes: float, see
     finished = progress.fraction == 1
     while not finished:
         batch = [games[index] for index in generator.integers(len(games), size=16)]
-        if progress.add(*predict_games(tables, batch, LEARNING_RATE * (1 - progress.fraction))):
+        progress.add(*predict_games(tables, batch, LEARNING_RATE * (1 - progress.fraction)))
+        if progress.is_due:
             finished = progress.fraction == 1
             progress.report()
             learnt = {"rollout_logits": tables.rollout_logits, "tree_logits": tables.tree_logits}

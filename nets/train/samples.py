@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,15 +13,29 @@ SMALL_BOARD_BATCH_FACTOR = 2
 
 
 class Batch(NamedTuple):
-    """Inputs and float32 targets of one board size, for the player to move."""
+    """Inputs and float32 targets of one board size, for the player to move. Any may be None."""
 
     planes: np.ndarray
     scalars: np.ndarray
-    policy: np.ndarray  # [batch, moves], summing to 1
-    reply: np.ndarray  # [batch, moves]: a second target, such as the next move; may be zeros
-    winning: np.ndarray  # [batch], from 0 to 1
-    score: np.ndarray  # [batch]
-    ownership: np.ndarray  # [batch, points], from -1 to 1
+    policy: Any = None  # [batch, moves]
+    reply: Any = None  # [batch, moves]: a second target, such as the next move; may be zeros
+    winning: Any = None  # [batch], from 0 to 1
+    score: Any = None  # [batch]
+    ownership: Any = None  # [batch, points], from -1 to 1
+    allowed: Any = None  # bool [batch, moves]: the moves that the policy chose among
+
+    def split(self, length: int) -> list["Batch"]:
+        """Return consecutive parts of this length."""
+        return [
+            Batch._make(None if array is None else array[start : start + length] for array in self)
+            for start in range(0, len(self.planes), length)
+        ]
+
+
+def join_batches(parts: Sequence[Batch]) -> Batch:
+    """Invert `Batch.split`."""
+    fields = zip(*parts, strict=True)
+    return Batch._make(None if each[0] is None else np.concatenate(each) for each in fields)
 
 
 class Samples(Protocol):

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...engine.board.layout import BLACK, MAX_MOVES
 from ...engine.board.position import Position, area_komi, list_legal_moves
-from ...engine.features.encoding import KOSUMI, LEELA_ZERO, Encoder
+from ...engine.features.encoding import KATAGO, KOSUMI, Encoder
 from ...engine.features.symmetry import SYMMETRIES, turned_moves
 from ...engine.jit import stack_records
 from ...engine.rollout.ownership import rollout_ownership
 from ...engine.rollout.weights import PolicyTables
 from ...engine.search.evaluator import Evaluation, Evaluator, evaluate_positions
-from ...engine.threads import in_background
+from ...engine.workers import Workers
 from .games import PackedGame
 from .labels import OWNERSHIP_LEVELS, Labels, LabelStore
 from .positions import PositionSource
@@ -40,15 +40,15 @@ class Teacher:
     tables: PolicyTables
     player: Evaluator  # a quick network, which plays on from the records
     size_shares: Mapping[int, float] = field(default_factory=lambda: SIZE_SHARES)
-    threads: int = 1
     seed: int = 0
 
     def label(self, size: int, count: int, generator: np.random.Generator) -> Labels:
         """Make up positions and label them."""
+        self.evaluator.prepare(size)
         source = PositionSource(self.games, self.tables, self.player, generator)
         examples = list(islice(source.examples(size), count))
         positions = [example.position for example in examples]
-        if self.evaluator.encoding == LEELA_ZERO:
+        if self.evaluator.encoding not in (KATAGO, KOSUMI):
             for position in positions:
                 position.komi, position.territory = FIXED_KOMI, False
         encoder, step, outputs = Encoder(self.evaluator.encoding), self.evaluator.batch_size, []
@@ -87,21 +87,26 @@ class Teacher:
         leads = owners.sum(axis=1) - [area_komi(position) for position in positions]
         return result.logits, result.value, signs * leads, signs[:, None] * owners
 
-    def add_labels(self, store: LabelStore) -> None:
-        """Add a file from each thread, all of the size that is furthest below its share."""
-        counts, shares = store.counts, self.size_shares
-        size = min(shares, key=lambda size: (counts.get(size, 0) + FILE_POSITIONS) / shares[size])
-        self.evaluator.prepare(size)
-        seeds = ([self.seed, sum(counts.values()), thread] for thread in range(self.threads))
-        generators = map(np.random.default_rng, seeds)
-        for job in [in_background(self.label, size, FILE_POSITIONS, g) for g in generators]:
-            store.add(job.result(), {"teacher": self.evaluator.description})
+
+def _label_file(teacher: Teacher, job: tuple[int, int, list[int]]) -> tuple[Labels, str]:
+    size, count, seed = job
+    return teacher.label(size, count, np.random.default_rng(seed)), teacher.evaluator.description
 
 
-def label_positions(teacher: Teacher, store: LabelStore, minutes: float) -> None:
+def add_labels(teacher: Teacher, store: LabelStore, workers: Workers) -> None:
+    """Add a file from each worker, all of the size that is furthest below its share."""
+    counts, shares = store.counts, teacher.size_shares
+    size = min(shares, key=lambda size: (counts.get(size, 0) + FILE_POSITIONS) / shares[size])
+    seeds = ([teacher.seed, sum(counts.values()), worker] for worker in range(workers.count))
+    jobs = [(size, FILE_POSITIONS, seed) for seed in seeds]
+    for labels, description in workers.map(_label_file, teacher, jobs):
+        store.add(labels, {"teacher": description})
+
+
+def label_positions(teacher: Teacher, store: LabelStore, workers: Workers, minutes: float) -> None:
     """Add labels for about so long."""
     end = time.monotonic() + 60 * minutes
     while time.monotonic() < end:
-        teacher.add_labels(store)
+        add_labels(teacher, store, workers)
         left = max(end - time.monotonic(), 0) / 60
         log.info("%d positions, %.1f min left", sum(store.counts.values()), left)

@@ -10,9 +10,10 @@ import pytest
 from sgfmill import sgf
 
 from kosumi.bench import referee
-from kosumi.bench.match import Match, Terms, opening
+from kosumi.bench.match import Match
 from kosumi.bench.referee import ask_referee
 from kosumi.bench.statistics import SequentialTest, wilson_interval
+from kosumi.bench.terms import Terms, opening
 from kosumi.bench.timekeeper import Timekeeper, time_settings
 from kosumi.cli.main import main
 from kosumi.engine.clock import TimeControl

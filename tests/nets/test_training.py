@@ -19,27 +19,25 @@ from kosumi.engine.files import load_arrays, save_arrays
 from kosumi.engine.rollout.weights import load_policy
 from kosumi.engine.sampling import sample_games
 from kosumi.engine.sgf_writer import game_to_sgf
+from kosumi.engine.workers import Threads
 from kosumi.nets.cpu.choice import float_evaluator
 from kosumi.nets.kosumi_network import KosumiNetwork
 from kosumi.nets.loading import load_network
 from kosumi.nets.shapes import random_weights
-from kosumi.nets.train import games as games_module
-from kosumi.nets.train import loop, progress
+from kosumi.nets.train import loop
 from kosumi.nets.train import teacher as teacher_module
 from kosumi.nets.train.distill import TeacherSamples, make_batch
 from kosumi.nets.train.games import load_games
 from kosumi.nets.train.gradients import DeviceGradients, KernelGradients
 from kosumi.nets.train.labels import LabelStore
 from kosumi.nets.train.losses import total_loss
+from kosumi.nets.train.recipe import Recipe
 from kosumi.nets.train.rollout import predict_games, train_rollout
 from kosumi.nets.train.supervised import HumanSamples
 from kosumi.nets.train.teacher import Teacher
 from random_networks import leela_file
 
-
-@pytest.fixture(autouse=True)
-def private_game_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(games_module, "cache_folder", lambda: tmp_path / "cache")
+pytestmark = pytest.mark.usefixtures("private_game_cache")
 
 
 @pytest.fixture(scope="module")
@@ -48,19 +46,6 @@ def folder(tables, tmp_path_factory):
     for index, game in enumerate(islice(sample_games(tables, 7, seed=0, per_game=3), 2, 360, 3)):
         (folder / f"{index:03}.sgf").write_bytes(game_to_sgf(game, {}))
     return folder
-
-
-@pytest.fixture
-def counted_time(monkeypatch):
-    """Each step takes a second, so what is learnt does not depend on the machine's speed."""
-    add, now = progress.Progress.add, [0.0]
-
-    def add_a_second(self, *arguments):
-        now[0] += 1
-        return add(self, *arguments)
-
-    monkeypatch.setattr(progress.Progress, "add", add_a_second)
-    monkeypatch.setattr(progress, "time", type("Time", (), {"monotonic": lambda: now[0]}))
 
 
 def test_files_folders_and_archives_give_the_same_games(folder, tmp_path, caplog):
@@ -113,14 +98,19 @@ def test_targets_are_turned_with_the_planes_and_are_for_the_mover(tables, tmp_pa
 
 def test_the_network_learns_and_resumes(folder, tables, tmp_path, jax_devices, counted_time):
     samples = HumanSamples(load_games([folder]), KOSUMI, tables)
-    recipe = loop.Recipe(KosumiNetwork(1, 16, 16), 15, learning_rate=0.02, kernel_threads=2)
+    recipe = Recipe(KosumiNetwork(1, 16, 16), 15, learning_rate=0.02, kernel_threads=2)
     first = load_network(loop.train_network(samples, recipe, tmp_path, 2))
-    # Version 1 had no average of the weights, and did not name its optimiser.
+    # Version 1 had no average of the weights, and versions 1 and 2 named only the tower's sizes.
     checkpoint = tmp_path / "checkpoint.safetensors"
-    arrays, facts = load_arrays(checkpoint, "kosumi-checkpoint", 2)
+    arrays, facts = load_arrays(checkpoint, "kosumi-checkpoint", 3)
     older = {name: array for name, array in arrays.items() if not name.startswith("[2]")}
-    assert len(older) < len(arrays) and facts.pop("optimizer") == "muon"
-    save_arrays(checkpoint, "kosumi-checkpoint", 1, older, facts)
+    assert len(older) < len(arrays)
+    facts = {"sizes": facts["terms"]["sizes"], "progress": facts["progress"]}
+    for version, kept, more in ((2, arrays, {"optimizer": "muon"}), (1, older, {})):
+        save_arrays(checkpoint, "kosumi-checkpoint", version, kept, facts | more)
+        run = loop.Run(recipe, samples.loss_weights, tmp_path, 3)
+        is_same = np.array_equal(run.network().weights["stem.kernel"], first.weights["stem.kernel"])
+        assert (run.progress.samples, is_same) == (1920, version == 2)
     second = load_network(loop.train_network(samples, recipe, tmp_path, 3))
     rows = [json.loads(line) for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
     assert [row["samples"] for row in rows] == [960, 1920, 2880]
@@ -128,15 +118,13 @@ def test_the_network_learns_and_resumes(folder, tables, tmp_path, jax_devices, c
     assert first.digest != second.digest and second.architecture == recipe.architecture
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(KosumiError, match="same sizes"):
-        loop.train_network(samples, loop.Recipe(KosumiNetwork(1, 8, 8)), tmp_path, 4)
+        loop.train_network(samples, Recipe(KosumiNetwork(1, 8, 8)), tmp_path, 4)
 
 
 @pytest.fixture
 def teacher(folder, tables, evaluator, monkeypatch):
     monkeypatch.setattr(teacher_module, "FILE_POSITIONS", 24)
-    return Teacher(
-        evaluator, load_games([folder]), tables, evaluator, {7: 0.75, 6: 0.25}, threads=2
-    )
+    return Teacher(evaluator, load_games([folder]), tables, evaluator, {7: 0.75, 6: 0.25})
 
 
 def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices):
@@ -158,7 +146,7 @@ def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices)
 
 def test_a_deeper_network_starts_where_the_shallower_ended(network, teacher):
     deeper = replace(network.architecture, blocks=network.architecture.blocks + 3)
-    weights = loop.starting_weights(loop.Recipe(deeper, initial_weights=network.weights))
+    weights = loop.starting_weights(Recipe(deeper, initial_weights=network.weights))
     inputs = teacher.label(7, 4, np.random.default_rng(0)).inputs
     grown = float_evaluator(replace(network, architecture=deeper, weights=weights))
     np.testing.assert_array_equal(
@@ -192,7 +180,7 @@ def test_a_teacher_without_komi_or_ownership_is_helped_by_rollouts(teacher, tmp_
 def test_labels_are_added_as_they_are_used_and_kept(teacher, tmp_path, caplog):
     store, generator = LabelStore(tmp_path), np.random.default_rng(0)
     beside = LabelStore(tmp_path)
-    samples = TeacherSamples(store, teacher, reuse=2)
+    samples = TeacherSamples(store, teacher, reuse=2, workers=Threads(2))
     sizes = {samples.draw(generator, 8, 0, seen).planes.shape[1] for seen in range(0, 380, 8)}
     assert (sizes, store.counts) == ({6, 7}, {7: 144, 6: 48})
     for each in (store, beside):

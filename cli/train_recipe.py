@@ -1,0 +1,92 @@
+"""Turns the options of `kosumi train` into a recipe."""
+
+import argparse
+from dataclasses import fields, replace
+from typing import Any, cast
+
+from ..engine.errors import KosumiError
+from ..nets.devices import start_jax
+from ..nets.kosumi_file import ARCHITECTURES
+from ..nets.kosumi_network import KosumiNetwork
+from ..nets.loading import load_network
+from ..nets.operations import Network, Trainable
+from ..nets.train.recipe import Recipe
+from ..nets.train.recipes import PAPER_PLAIN_LAYERS, RECIPES, Stage
+from ..nets.zero_network import ZeroNetwork
+
+
+def with_options(settings: Any, options: argparse.Namespace, **renamed: str) -> Any:
+    """Return a dataclass with each field replaced whose option, of the same name, was given."""
+    given = {f.name: getattr(options, renamed.get(f.name, f.name), None) for f in fields(settings)}
+    return replace(settings, **{name: value for name, value in given.items() if value is not None})
+
+
+def _sized(architecture: Any, options: argparse.Namespace, size: int | None) -> Trainable:
+    variant = getattr(options, "architecture", None)
+    if isinstance(architecture, ZeroNetwork):
+        is_plain = (variant or "").endswith("conv")
+        is_paper = options.recipe == "paper"
+        layers = PAPER_PLAIN_LAYERS if is_paper else 2 * architecture.blocks + 1
+        architecture = replace(
+            architecture,
+            is_separate=(variant or "").startswith("sep"),
+            plain_layers=(options.layers or layers) if is_plain else 0,
+        )
+    elif variant:
+        raise KosumiError("--architecture is for the papers' tower, and not the improved recipe")
+    else:
+        is_plain = not isinstance(architecture, KosumiNetwork)
+    if options.blocks and is_plain:
+        raise KosumiError(
+            "this network has --layers and no --blocks; `--recipe improved` has those"
+        )
+    if options.layers and not is_plain:
+        raise KosumiError("this network has --blocks and no --layers")
+    architecture = with_options(architecture, options)
+    if isinstance(architecture, KosumiNetwork):
+        return architecture
+    return replace(architecture, board_size=size or architecture.board_size)
+
+
+def _continued(start: Network, wanted: Trainable, options: argparse.Namespace) -> Trainable:
+    """Return the architecture in which a run goes on from a network."""
+    architecture, name = start.architecture, options.initial or start.name
+    if type(architecture) not in ARCHITECTURES.values():
+        raise KosumiError(f"{name} is not one of Kosumi's own networks")
+    if options.stage != "reinforce":
+        if isinstance(wanted, ZeroNetwork):
+            raise KosumiError("this recipe starts from random weights; try --recipe improved")
+        if type(architecture) is not type(wanted):
+            raise KosumiError(f"{name} is not the kind of network that this stage and recipe train")
+    changed = with_options(architecture, options)
+    if isinstance(architecture, KosumiNetwork) and changed.blocks > architecture.blocks:
+        architecture = replace(architecture, blocks=changed.blocks)
+    if changed != architecture:
+        raise KosumiError(f"{name} cannot change its sizes; only Kosumi's tower can gain blocks")
+    return cast(Trainable, architecture)
+
+
+def choose_stage(options: argparse.Namespace, start: Network | None = None) -> Stage:
+    """Return the stage's recipe, plan and board size as the options change them. Starts JAX.
+
+    The run begins from `--initial`, or else from `start`, or else from random weights.
+    """
+    recipe, plan, size = RECIPES[options.stage][getattr(options, "recipe", "small")]
+    start = load_network(options.initial) if options.initial else start
+    size = options.size or (start and start.architecture.board_size) or size
+    if start and size:
+        start.require_size(size)
+    platform = None if options.device in ("auto", "jax") else options.device
+    devices = start_jax(platform, options.threads if options.device == "jax" else 1)
+    uses_kernels = options.device != "jax" and devices[0].platform == "cpu"
+    if start:
+        architecture = _continued(start, recipe.architecture, options)
+    else:
+        architecture = _sized(recipe.architecture, options, size)
+    chosen: Recipe = replace(
+        with_options(recipe, options, decay_share="decay", architecture=""),
+        architecture=architecture,
+        initial_weights=start.weights if start else None,
+        kernel_threads=options.threads if uses_kernels else 0,
+    )
+    return Stage(chosen, plan and with_options(plan, options), size)

@@ -1,0 +1,153 @@
+"""What each stage of `kosumi train` runs. Each returns the path of what it made."""
+
+import argparse
+import math
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from .. import weights
+from ..engine.errors import KosumiError
+from ..engine.rollout.weights import PolicyTables, load_policy
+from ..engine.selfplay.go import Go, fair_komi
+from ..nets.kosumi_network import KosumiNetwork
+from ..nets.loading import load_network
+from ..nets.operations import Network
+from ..nets.portable import PortableEvaluator
+from ..nets.train.arena import Arena
+from ..nets.train.distill import REUSE, TeacherSamples
+from ..nets.train.expert_moves import ExpertMoves
+from ..nets.train.games import PackedGame, load_games
+from ..nets.train.labels import LabelStore
+from ..nets.train.loop import train_network
+from ..nets.train.recipes import style_for_board
+from ..nets.train.reinforce import train_by_policy_gradient
+from ..nets.train.rollout import train_rollout
+from ..nets.train.self_play import train_by_self_play
+from ..nets.train.supervised import HumanSamples
+from ..nets.train.teacher import SIZE_SHARES, Teacher, label_positions
+from ..nets.train.value import train_value
+from .train_recipe import choose_stage, with_options
+from .wiring import make_workers
+
+
+def _games(options: argparse.Namespace) -> list[PackedGame]:
+    if not options.games + options.more_games:
+        raise KosumiError("name the games to train on: SGF files, folders or archives")
+    return load_games(options.games + options.more_games)
+
+
+def _tables(options: argparse.Namespace) -> PolicyTables:
+    return load_policy(options.rollout_weights)[0].tables()
+
+
+def _rollout(options: argparse.Namespace) -> Path:
+    return train_rollout(_games(options), options.out, options.minutes, options.seed)
+
+
+def _supervised(options: argparse.Namespace) -> Path:
+    recipe, _, size = choose_stage(options)
+    games = [game for game in _games(options) if size in (None, game.setup.size)]
+    if not games:
+        raise KosumiError(f"none of the games is on {size}x{size}; choose another --size")
+    encoding = recipe.architecture.encoding
+    if isinstance(recipe.architecture, KosumiNetwork):
+        samples = HumanSamples(games, encoding, _tables(options))
+    else:
+        samples = ExpertMoves(games, encoding)
+    return train_network(samples, recipe, options.out, options.minutes)
+
+
+def _teacher(options: argparse.Namespace) -> Teacher:
+    if not options.teacher:
+        raise KosumiError("name the network that labels with --teacher")
+    network, player, tables = (
+        *map(load_network, (options.teacher, options.player)),
+        _tables(options),
+    )
+    size = options.size or network.architecture.board_size
+    shares = {size: 1.0} if size else SIZE_SHARES
+    for each in shares:
+        network.require_size(each)
+        player.require_size(each)
+    return Teacher(
+        PortableEvaluator(network, tables, options.device),
+        _games(options) if options.games + options.more_games else [],
+        *(tables, PortableEvaluator(player, device="cpu"), dict(shares), options.seed),
+    )
+
+
+def _label(options: argparse.Namespace) -> Path:
+    teacher, store = _teacher(options), LabelStore(options.out)
+    label_positions(teacher, store, make_workers(options), options.minutes)
+    return options.out
+
+
+def _distill(options: argparse.Namespace) -> Path:
+    recipe = choose_stage(options).recipe
+    samples = TeacherSamples(
+        LabelStore(options.labels or options.out / "labels"),
+        _teacher(options) if options.teacher else None,
+        *(options.reuse or REUSE, options.human_weight, make_workers(options)),
+    )
+    return train_network(samples, recipe, options.out, options.minutes)
+
+
+def _arena(options: argparse.Namespace, size: int | None, has_draws: bool) -> tuple[Arena, dict]:
+    """Return the arena, and the terms that a resumed run must share."""
+    assert size
+    komi = fair_komi(size) if has_draws else math.floor(fair_komi(size)) + 0.5
+    game = Go(size, komi if options.komi is None else options.komi)
+    terms = {"stage": options.stage, "recipe": options.recipe, **asdict(game)}
+    return Arena(game, make_workers(options), options.device), terms
+
+
+def _playing_at(path: Path, size: int | None) -> Network:
+    network = load_network(path)
+    network.require_size(size or network.usual_size)
+    return network
+
+
+def _reinforce(options: argparse.Namespace) -> Path:
+    shipped = load_network(weights.NETWORK) if options.recipe == "small" else None
+    recipe, plan, size = choose_stage(options, shipped)
+    baseline = _playing_at(options.baseline, size) if options.baseline else None
+    arena, terms = _arena(options, size, has_draws=False)
+    return train_by_policy_gradient(
+        arena, plan, baseline, recipe, options.out, options.minutes, terms
+    )
+
+
+def _value(options: argparse.Namespace) -> Path:
+    supervised = load_network(options.policy)
+    options.size = options.size or supervised.architecture.board_size
+    recipe, plan, size = choose_stage(options)
+    policies = (
+        _playing_at(options.policy, size),
+        _playing_at(options.reinforced or options.policy, size),
+    )
+    arena, terms = _arena(options, size, has_draws=False)
+    return train_value(arena, plan, policies, recipe, options.out, options.minutes, terms)
+
+
+def _self_play(options: argparse.Namespace) -> Path:
+    recipe, plan, size = choose_stage(options)
+    is_binary = options.stage == "alphago-zero" and options.recipe != "improved"
+    arena, terms = _arena(options, size, has_draws=not is_binary)
+    points = arena.game.symmetries.shape[1] - 1
+    style = style_for_board(with_options(plan.style, options), points)
+    plan = replace(
+        plan, style=style, match_simulations=min(plan.match_simulations, style.simulations)
+    )
+    return train_by_self_play(arena, plan, recipe, options.out, options.minutes, terms)
+
+
+STAGES = {
+    "rollout": _rollout,
+    "supervised": _supervised,
+    "label": _label,
+    "distill": _distill,
+    "reinforce": _reinforce,
+    "value": _value,
+    "alphago-zero": _self_play,
+    "alphazero": _self_play,
+}

@@ -1,0 +1,99 @@
+"""The benchmarks of `kosumi bench` that concern training and clusters."""
+
+import argparse
+import math
+import multiprocessing
+from dataclasses import replace
+from typing import Any
+
+from ..bench import accuracy, value
+from ..engine.errors import KosumiError
+from ..engine.workers import Threads
+from ..nets.cluster.connection import LOCAL, connect
+from ..nets.kosumi_network import KosumiNetwork
+from ..nets.shapes import array_shapes
+from ..nets.train.games import load_games
+from ..nets.train.labels import LabelStore
+from ..nets.train.recipes import RECIPES
+from .wiring import Blueprint, make_workers
+
+Figures = dict[str, Any]
+GPU_LATENCY = 0.005  # seconds a batch, for the stand-ins
+GPU_BATCH = 64
+
+
+def _labels(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    if not (options.labels and (store := LabelStore(options.labels)).counts):
+        raise KosumiError("name a folder from `kosumi train label` with --labels")
+    return accuracy.label_errors(blueprint.evaluator, store)
+
+
+def _training(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    from ..bench.training import training_rate  # needs the extra
+
+    architecture = blueprint.require_network().architecture
+    if not isinstance(architecture, KosumiNetwork):
+        raise KosumiError("this times the training of Kosumi's own tower")
+    # JAX fixes its number of CPU devices as it starts, so each figure needs a process of its own.
+    figures, methods = {}, ("plain_jax", "jax_devices", "kernels")
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for method in methods:
+            arguments = architecture, options.size, options.seconds, method, options.threads
+            figures[f"{method}_samples_per_second"] = pool.apply(training_rate, arguments)
+    plain, _, own = figures.values()
+    return figures | {"times_plain_jax": own / plain}
+
+
+def _recipes(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    from ..bench.training import first_step  # needs the extra
+
+    figures = {}
+    for stage, recipes in RECIPES.items():
+        if "paper" in recipes:
+            recipe = replace(recipes["paper"].recipe, kernel_threads=options.threads)
+            before, after = first_step(stage, replace(recipe, batch_size=options.batch_size or 4))
+            weights = sum(map(math.prod, array_shapes(recipe.architecture).values()))
+            figures |= {f"{stage}_weights": weights, f"{stage}_loss": (before, after)}
+    return figures
+
+
+def _value(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    if not options.games:
+        raise KosumiError("name the test games with --games")
+    games = [game for game in load_games(options.games) if game.setup.size == options.size]
+    table, figures = value.value_errors(blueprint.evaluator, blueprint.tables, games), {}
+    for number, row in table.items():
+        for method, (mean, radius, count) in row.items():
+            figures[f"move_{number}_games"], figures[f"move_{number}_{method}"] = count, mean
+            figures[f"move_{number}_{method}_interval"] = mean - radius, mean + radius
+    return figures
+
+
+def _self_play(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    from ..bench.self_play import self_play_rates
+
+    pools = {"local": Threads(options.threads)} | (
+        {"ray": make_workers(options)} if options.ray else {}
+    )
+    rates = self_play_rates(pools, options.size, options.seconds)
+    figures = {f"{name}_moves_per_second": rate for name, rate in rates.items()}
+    return figures | ({"ray_share_of_local": rates["ray"] / rates["local"]} if options.ray else {})
+
+
+def _cluster(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    from ..bench.cluster import scaling
+
+    connect(options.ray or LOCAL)
+    batch_size, latency = options.batch_size or GPU_BATCH, options.latency or GPU_LATENCY
+    rates = scaling(blueprint.tables, options.size, options.seconds, latency, batch_size)
+    return {f"simulated_visits_per_second_{count}_workers": rate for count, rate in rates.items()}
+
+
+TRAINING_BENCHMARKS = {
+    "labels": _labels,
+    "training": _training,
+    "recipes": _recipes,
+    "value": _value,
+    "self-play": _self_play,
+    "cluster": _cluster,
+}

@@ -1,0 +1,125 @@
+"""The ways of choosing moves in training games: at random, from a policy, or by a search."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..search.settings import SearchSettings
+from .appraiser import Appraiser
+from .forest import Forest
+from .gumbel import gumbel_search
+from .interface import BoardGame, States
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a network plays. With no simulations, it draws a sensible move from its policy."""
+
+    simulations: int = 0
+    settings: SearchSettings = field(default_factory=SearchSettings)
+    noise_share: float = 0.0  # of the root's priors, which Dirichlet noise replaces
+    noise_concentration: float = 0.03  # alpha
+    sampled_moves: int = 0  # drawn in proportion to their visits; later ones are the most visited
+    keeps_tree: bool = False
+    uses_symmetries: bool = True
+    gumbel_moves: int = 0  # above 0, so many root moves get a Gumbel search, with no other noise
+    # Playout cap randomisation (Wu, 2019): the other moves get few simulations, and teach nothing.
+    full_share: float = 1.0
+    quick_simulations: int = 0
+
+
+class Choices(NamedTuple):
+    """An agent's moves in a batch of positions."""
+
+    moves: np.ndarray  # [batch]
+    policies: np.ndarray | None = None  # [batch, moves]: targets to learn from
+    values: np.ndarray | float = 1.0  # [batch]: the higher of the root's and its best move's
+
+
+class Agent(Protocol):
+    """A player in many games at once. `games` are their numbers, one for each row of `states`."""
+
+    def choose(self, states: States, games: np.ndarray, ply: int) -> Choices:
+        """Choose move number `ply`, counted from 0."""
+        ...
+
+    def observe(self, games: np.ndarray, moves: np.ndarray) -> None:
+        """Learn of the moves that were played, by whichever agent."""
+        ...
+
+
+def _draw(logits: np.ndarray, allowed: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Draw an allowed index from the softmax of each row."""
+    return np.where(allowed, logits + generator.gumbel(size=allowed.shape), -np.inf).argmax(axis=1)
+
+
+@dataclass(frozen=True)
+class PolicyAgent:
+    """An `Agent` that draws sensible moves from a network's policy, or uniformly if it has none."""
+
+    game: BoardGame
+    appraise: Appraiser | None
+    generator: np.random.Generator
+
+    def choose(self, states: States, games: np.ndarray, ply: int) -> Choices:
+        """Draw the moves."""
+        sensible = self.game.legal_moves(states, only_sensible=True)
+        logits = np.zeros(sensible.shape)
+        if self.appraise:
+            logits = self.appraise(states, sensible.sum(axis=1) > 1).logits
+        return Choices(_draw(logits, sensible, self.generator))
+
+    def observe(self, games: np.ndarray, moves: np.ndarray) -> None:
+        """It remembers nothing."""
+
+
+class SearchAgent:
+    """An `Agent` that searches (AlphaGo Zero, Methods, "Self-play")."""
+
+    def __init__(
+        self,
+        game: BoardGame,
+        appraise: Appraiser,
+        style: Style,
+        count: int,
+        generator: np.random.Generator,
+    ) -> None:
+        """It has trees for `count` games."""
+        self._game, self._style, self._generator = game, style, generator
+        most = max(style.simulations, style.quick_simulations)
+        self._forest = Forest(game, appraise, style.settings, count, most)
+
+    def choose(self, states: States, games: np.ndarray, ply: int) -> Choices:
+        """Search, and return the moves with the search's policies."""
+        style, forest, generator = self._style, self._forest, self._generator
+        # One draw serves all the games, so that every simulation has a full batch.
+        is_full = generator.random() < style.full_share
+        simulations = style.simulations if is_full else style.quick_simulations
+        legal = self._game.legal_moves(states)
+        if style.gumbel_moves:
+            considered = max(style.gumbel_moves * simulations // style.simulations, 2)
+            moves, policies = gumbel_search(
+                forest, states, games, legal, simulations, considered, generator
+            )
+            return Choices(moves, policies if is_full else None)
+        priors = forest.expand_roots(states, games).priors
+        if style.noise_share and is_full:
+            noise = legal * (generator.gamma(style.noise_concentration, size=legal.shape) + 1e-300)
+            priors += style.noise_share * (noise / noise.sum(axis=1, keepdims=True) - priors)
+        forest.set_priors(games, priors, legal)
+        for _ in range(simulations):
+            forest.simulate(states, games)
+        _, visits, utilities, values = forest.roots(games)
+        moves = best = (visits + priors / 2).argmax(axis=1)
+        if ply < style.sampled_moves:
+            moves = _draw(np.log(np.maximum(visits, 1)), visits > 0, generator)
+        policies = visits / visits.sum(axis=1, keepdims=True) if is_full else None
+        return Choices(moves, policies, np.maximum(values, utilities[np.arange(len(best)), best]))
+
+    def observe(self, games: np.ndarray, moves: np.ndarray) -> None:
+        """Move the roots on."""
+        if self._style.keeps_tree:
+            self._forest.advance(games, moves)
+        else:
+            self._forest.clear(games)

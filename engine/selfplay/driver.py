@@ -1,0 +1,115 @@
+"""The self-play driver: a batch of games, move by move, for every pipeline."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .agents import Agent, PolicyAgent, SearchAgent, Style
+from .appraiser import Appraiser
+from .interface import BoardGame, States
+
+NEVER = -2.0  # a threshold that no value is under
+
+
+class Seat(NamedTuple):
+    """A player."""
+
+    evaluator: Any  # an `Evaluator`, or None to play at random
+    style: Style = Style()
+
+
+class Job(NamedTuple):
+    """Games to play. The same job always gives the same games."""
+
+    turns: np.ndarray  # int8 [games, longest]: the seat that makes each move
+    thresholds: np.ndarray  # [games]: a player whose value is lower resigns
+    seed: Sequence[int]
+    seconds: float  # after which the job is given up
+
+
+class PlayedGames(NamedTuple):
+    """Finished games. Results are for the first player."""
+
+    moves: np.ndarray  # int16 [games, longest]
+    lengths: np.ndarray  # int64 [games]
+    values: np.ndarray  # float32 [games, longest]: `Choices.values`, for the player to move
+    results: np.ndarray  # float32 [games]: 1, 0 or -1
+    scores: np.ndarray  # float32 [games]
+    ownership: np.ndarray  # int8 [games, points]
+    is_resigned: np.ndarray  # bool [games]; such a game has no score or ownership
+    is_played_out: np.ndarray  # bool [games]: resigning was not allowed
+    targets: np.ndarray  # int64 [targets, 2]: the game and the ply of a position to learn from
+    policies: np.ndarray  # float16 [targets, moves]
+
+
+def join_games(parts: Sequence[PlayedGames]) -> PlayedGames:
+    """Return the games of several jobs as one batch."""
+    firsts = np.cumsum([0, *(len(part.lengths) for part in parts[:-1])])
+    moved = [
+        part._replace(targets=np.add(part.targets, [first, 0]))
+        for part, first in zip(parts, firsts, strict=True)
+    ]
+    return PlayedGames(*map(np.concatenate, zip(*moved, strict=True)))
+
+
+def _agent(game: BoardGame, seat: Seat, job: Job, generator: np.random.Generator) -> Agent:
+    if seat.evaluator is None:
+        return PolicyAgent(game, None, generator)
+    appraise = Appraiser(game, seat.evaluator, generator, seat.style.uses_symmetries, job.seconds)
+    if seat.style.simulations:
+        return SearchAgent(game, appraise, seat.style, len(job.turns), generator)
+    return PolicyAgent(game, appraise, generator)
+
+
+def _select(game: BoardGame, states: States, rows: np.ndarray) -> States:
+    return game.follow(states, rows, np.zeros((len(rows), 1), np.int16), np.zeros_like(rows))
+
+
+def _play(game: BoardGame, agents: Sequence[Agent], job: Job) -> PlayedGames:
+    count, move_count = len(job.turns), game.symmetries.shape[1]
+    running, states = np.arange(count), _select(game, game.start(), np.zeros(count, np.int64))
+    played = PlayedGames(
+        np.zeros((count, game.longest), np.int16),
+        np.zeros(count, np.int64),
+        np.ones((count, game.longest), np.float32),
+        *game.endings(states)[1:],
+        np.zeros(count, bool),
+        job.thresholds <= NEVER,
+        np.zeros((0, 2), np.int64),
+        np.zeros((0, move_count), np.float16),
+    )
+    targets, policies, ply = [played.targets], [played.policies], 0
+    while len(running):
+        for seat, agent in enumerate(agents):
+            if len(rows := np.flatnonzero(job.turns[running, ply] == seat)):
+                games = running[rows]
+                choices = agent.choose(_select(game, states, rows), games, ply)
+                played.moves[games, ply], played.values[games, ply] = choices.moves, choices.values
+                if choices.policies is not None:
+                    targets.append(np.stack([games, np.full(len(games), ply)], axis=1))
+                    policies.append(choices.policies.astype(np.float16))
+        moves, sign = played.moves[running, ply], -1 if ply % 2 else 1
+        resigns = played.values[running, ply] < job.thresholds[running]
+        states = game.follow(
+            states, np.arange(len(moves)), moves[:, None], np.ones(len(moves), np.int64)
+        )
+        # The endings are for the opponent of the player who has just moved.
+        is_over, value, score, ownership = game.endings(states)
+        played.results[running] = -sign * np.where(resigns, 1, value)
+        played.scores[running], played.ownership[running] = -sign * score, -sign * ownership
+        played.is_resigned[running], played.lengths[running] = resigns, ply + 1 - resigns
+        rows, ply = np.flatnonzero(~(is_over | resigns)), ply + 1
+        running, states = running[rows], _select(game, states, rows)
+        for agent in agents:
+            agent.observe(running, moves[rows])
+    return played._replace(targets=np.concatenate(targets), policies=np.concatenate(policies))
+
+
+def play_games(table: tuple[BoardGame, Sequence[Seat]], job: Job) -> PlayedGames | None:
+    """Play a job's games between the seats at a table; return None if they take too long."""
+    (game, seats), generator = table, np.random.default_rng(job.seed)
+    try:
+        return _play(game, [_agent(game, seat, job, generator) for seat in seats], job)
+    except TimeoutError:
+        return None

@@ -1,0 +1,199 @@
+"""A search tree for each of many games, so that their leaves make one batch for the network.
+
+The trees, selection and backup are those that the engine plays with. Each tree has one simulation
+under way at a time, so none needs a virtual loss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Records, kernel
+from ..probability import softmax
+from ..search.pruning import children, keep_subtree
+from ..search.selection import mean_score, mean_value, score_bonus, select_edge, visits_of
+from ..search.settings import SearchSettings, pack_settings
+from ..search.tree import (
+    COUNTERS,
+    EDGE,
+    EXPANDED,
+    LEAF,
+    NO_NODE,
+    NODE,
+    ROOT,
+    Tree,
+    back_up_value,
+    child_of,
+    clear_tree,
+    expand,
+)
+from .appraiser import Appraisal, Appraiser
+from .interface import BoardGame, States
+
+SELECT = -1  # in place of a first move
+SEARCHES_KEPT = 4  # a tree that is reused has room for so many searches
+
+
+class Roots(NamedTuple):
+    """The statistics of some roots, by move index and for the player to move."""
+
+    priors: np.ndarray  # float32 [batch, moves]: the network's, and 0 for an illegal move
+    visits: np.ndarray  # float32 [batch, moves]
+    utilities: np.ndarray  # float32 [batch, moves]: Q with the score term, where there are visits
+    values: np.ndarray  # float32 [batch]: the mean of all the simulations
+
+
+@kernel
+def _descend(
+    trees: Tree,
+    packed: Records,
+    games: np.ndarray,
+    first_moves: np.ndarray,
+    paths: np.ndarray,
+    lines: np.ndarray,
+    lengths: np.ndarray,
+) -> None:
+    """Select down to a leaf of each game's tree, noting the nodes and the moves on the way."""
+    for row, game in enumerate(games):
+        tree = Tree(trees[0][game], trees[1][game], trees[2][game], trees[3][game])
+        node, depth = ROOT, 0
+        while tree.nodes[node].state == EXPANDED:
+            if depth or first_moves[row] == SELECT:
+                edge = select_edge(tree, node, packed[0])
+            else:
+                edge = tree.nodes[ROOT].first_edge + 0
+                while tree.edges[edge].move != first_moves[row]:
+                    edge += 1
+            paths[row, depth], lines[row, depth] = node, tree.edges[edge].move
+            node, depth = child_of(tree, edge), depth + 1
+        paths[row, depth], lengths[row] = node, depth
+
+
+@kernel
+def _expand_and_back_up(
+    trees: Tree,
+    games: np.ndarray,
+    paths: np.ndarray,
+    lengths: np.ndarray,
+    starts: np.ndarray,
+    moves: np.ndarray,
+    priors: np.ndarray,
+    values: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Row i has the `moves` and `priors` from `starts[i]` on: none if its game is over."""
+    for row, game in enumerate(games):
+        tree = Tree(trees[0][game], trees[1][game], trees[2][game], trees[3][game])
+        path, start, end = paths[row, : lengths[row] + 1], starts[row], starts[row + 1]
+        if end > start:
+            expand(tree, path[-1], moves[start:end], priors[start:end])
+        back_up_value(tree, path, float(values[row]), float(scores[row]))
+
+
+@kernel
+def _read_roots(trees: Tree, packed: Records, games: np.ndarray, roots: Roots) -> None:
+    for row, game in enumerate(games):
+        nodes, parameters = trees.nodes[game], packed[0]
+        root = nodes[ROOT]
+        roots.values[row], score = -mean_value(root, parameters, 0.0), -mean_score(root, parameters)
+        for edge in trees.edges[game, root.first_edge : root.first_edge + root.edge_count]:
+            child = nodes[edge.child]
+            roots.priors[row, edge.move] = edge.prior
+            if edge.child != NO_NODE:
+                roots.visits[row, edge.move] = visits_of(child)
+                worth = mean_value(child, parameters, 0.0) + score_bonus(child, score, parameters)
+                roots.utilities[row, edge.move] = worth
+
+
+class Forest:
+    """The trees of `count` games. A method's `games` are numbers, one for each row of `states`."""
+
+    def __init__(
+        self,
+        game: BoardGame,
+        appraise: Appraiser,
+        settings: SearchSettings,
+        count: int,
+        simulations: int,
+    ) -> None:
+        """There is room for so many `simulations` between two moves."""
+        self._game, self._appraise, self._simulations = game, appraise, simulations
+        self._moves, self._temperature = game.symmetries.shape[1], settings.policy_temperature
+        self._parameters = pack_settings(settings)
+        self._parameters["score_scale"] = int(self._moves**0.5)
+        capacity = SEARCHES_KEPT * (simulations + 2)
+        # Each array of a tree gains a first axis, for the game.
+        self._trees = Tree(
+            np.zeros((count, capacity), NODE),
+            np.zeros((count, capacity * self._moves), EDGE),
+            np.zeros((count, 1), COUNTERS),
+            np.zeros((count, self._moves), np.float32),
+        )
+        self.clear(np.arange(count))
+
+    def _tree(self, game: int) -> Tree:
+        return Tree(*(array[game] for array in self._trees))
+
+    def clear(self, games: np.ndarray) -> None:
+        """Start these games' trees afresh."""
+        for game in games:
+            clear_tree(self._tree(game))
+
+    def advance(self, games: np.ndarray, moves: np.ndarray) -> None:
+        """Keep the subtree of each move played, if it leaves room for the next search."""
+        for game, move in zip(games, moves, strict=True):
+            tree = self._tree(game)
+            edges = children(tree, ROOT)
+            child = int(edges["child"][edges["move"] == move].sum())
+            if child != NO_NODE:
+                keep_subtree(tree, child, len(tree.edges))
+            if child == NO_NODE or tree.counters["nodes"][0] + self._simulations > len(tree.nodes):
+                clear_tree(tree)
+
+    def expand_roots(self, states: States, games: np.ndarray) -> Roots:
+        """Evaluate the roots that are new; return them all. Call `set_priors` before searching."""
+        is_new = self._trees.nodes["state"][games, ROOT] == LEAF
+        if is_new.any():
+            self._simulate(states, np.flatnonzero(is_new), games[is_new], None)
+        return self.roots(games)
+
+    def set_priors(self, games: np.ndarray, priors: np.ndarray, legal: np.ndarray) -> None:
+        """Give the roots the priors to search by, such as noisy ones; both are [batch, moves]."""
+        # Edges are in the order of their moves, so the legal moves' priors go to the front.
+        order = np.argsort(~legal, axis=1, kind="stable")
+        self._trees.root_priors[games] = np.take_along_axis(priors, order, axis=1)
+
+    def simulate(
+        self, states: States, games: np.ndarray, first_moves: np.ndarray | None = None
+    ) -> None:
+        """Run one simulation in each tree, through a legal move of the root if it is given."""
+        self._simulate(states, np.arange(len(games)), games, first_moves)
+
+    def _simulate(
+        self, states: States, rows: np.ndarray, games: np.ndarray, first_moves: np.ndarray | None
+    ) -> None:
+        count, game = len(games), self._game
+        first_moves = np.full(count, SELECT) if first_moves is None else first_moves.astype(int)
+        paths = np.empty((count, game.longest + 1), np.int32)
+        lines, lengths = np.empty((count, game.longest), np.int16), np.empty(count, np.int64)
+        _descend(self._trees, self._parameters, games, first_moves, paths, lines, lengths)
+        leaves = game.follow(states, rows, lines, lengths)
+        endings, legal = game.endings(leaves), game.legal_moves(leaves)
+        found: Appraisal = self._appraise(leaves, ~endings.is_over)
+        legal |= endings.is_over[:, None]  # a finished game may have no move to take a softmax of
+        priors = softmax(np.where(legal, found.logits / self._temperature, -np.inf))
+        legal[endings.is_over] = False
+        starts = np.append(0, legal.sum(axis=1).cumsum())
+        _expand_and_back_up(
+            self._trees,
+            *(games, paths, lengths, starts, legal.nonzero()[1].astype(np.int16), priors[legal]),
+            *(found.value + endings.value, found.score + endings.score),
+        )
+
+    def roots(self, games: np.ndarray) -> Roots:
+        """Return the statistics so far."""
+        count = len(games)
+        priors, visits, utilities = np.zeros((3, count, self._moves), np.float32)
+        roots = Roots(priors, visits, utilities, np.zeros(count, np.float32))
+        _read_roots(self._trees, self._parameters, games, roots)
+        return roots

@@ -1,0 +1,49 @@
+"""Spreading independent jobs over workers: this machine's cores, or those of a cluster."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from .threads import in_background
+
+Result = TypeVar("Result")
+
+
+class Workers(Protocol):
+    """Runs functions that depend on their arguments alone, so that a lost job can be run again."""
+
+    @property
+    def count(self) -> int:
+        """The jobs that run at once."""
+        ...
+
+    def map(
+        self, function: Callable[[Any, Any], Result], common: Any, jobs: Sequence[Any]
+    ) -> list[Result]:
+        """Return `function(common, job)` for each job. `common` may be large, and is sent once."""
+        ...
+
+
+@dataclass(frozen=True)
+class Threads:
+    """`Workers` in this process. The kernels release the GIL, so each keeps a core busy."""
+
+    count: int = 1
+
+    def map(
+        self, function: Callable[[Any, Any], Result], common: Any, jobs: Sequence[Any]
+    ) -> list[Result]:
+        """Return `function(common, job)` for each job."""
+        waiting, results = list(enumerate(jobs))[::-1], {}
+
+        def work() -> None:
+            while True:
+                try:
+                    index, job = waiting.pop()
+                except IndexError:
+                    return
+                results[index] = function(common, job)
+
+        for thread in [in_background(work) for _ in range(self.count)]:
+            thread.result()
+        return [results[index] for index in range(len(jobs))]

@@ -1,0 +1,1 @@
+"""Work on a Ray cluster. No other part of Kosumi imports Ray."""

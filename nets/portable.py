@@ -1,0 +1,46 @@
+"""An evaluator that can be sent to another machine, and picks its device there."""
+
+import threading
+
+from ..engine.features.encoding import Inputs
+from ..engine.rollout.weights import PolicyTables
+from ..engine.search.evaluator import Evaluation, Evaluator
+from .loading import make_evaluator
+from .operations import Network
+
+_BUILDING = threading.Lock()
+
+
+class PortableEvaluator:
+    """An `Evaluator` that keeps the arguments of `make_evaluator` until it is first used."""
+
+    def __init__(
+        self,
+        network: Network,
+        tables: PolicyTables | None = None,
+        device: str = "auto",
+        precision: str = "auto",
+    ) -> None:
+        self._arguments = network, tables, device, precision
+        self._built: Evaluator | None = None
+        self.encoding, self.description = network.architecture.encoding, network.name
+        self.batch_size, self.queue_depth = 1, 0
+
+    def __reduce__(self) -> tuple:
+        return PortableEvaluator, self._arguments
+
+    def _evaluator(self) -> Evaluator:
+        with _BUILDING:
+            if self._built is None:
+                self._built = built = make_evaluator(*self._arguments)
+                self.batch_size, self.queue_depth = built.batch_size, built.queue_depth
+                self.description = built.description
+            return self._built
+
+    def prepare(self, size: int) -> None:
+        """Get ready for a board size."""
+        self._evaluator().prepare(size)
+
+    def evaluate(self, inputs: Inputs) -> Evaluation:
+        """Return the network's outputs."""
+        return self._evaluator().evaluate(inputs)

@@ -1,0 +1,150 @@
+"""Each stage's recipes: `paper` as published, `small` for two cores, `improved` by later work.
+
+A paper's recipe has no warm-up, decay or averaging, only its own drops of the learning rate.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from ...engine.search.settings import FOR_STRONG_NETWORKS, PRESETS
+from ...engine.selfplay.agents import Style
+from ..alphago_networks import PolicyNetwork, ValueNetwork
+from ..kosumi_network import KosumiNetwork
+from ..zero_network import ZeroNetwork
+from .plans import Regression, Reinforce, SelfPlay
+from .recipe import Recipe
+
+PAPER_POINTS, PAPER_CONCENTRATION, PAPER_SAMPLED_MOVES = 361, 0.03, 30
+PAPER_PLAIN_LAYERS = 12  # of Figure 4's plain towers
+
+
+class Stage(NamedTuple):
+    """A recipe, with the stage's own choices and the board that it is meant for."""
+
+    recipe: Recipe
+    plan: Any = None
+    size: int | None = None
+
+
+_published = partial(Recipe, decay_share=0.0, warm_up_steps=0, averaged_share=0.0)
+_HALVINGS = tuple(range(80_000_000, 340_000_000, 80_000_000))
+_ALPHAGO = partial(_published, optimizer="sgd", drop_steps=_HALVINGS, drop_factor=0.5)
+_TOWER = ZeroNetwork(paper_planes=True, has_batch_norm=True)
+_SMALL_TOWER = Recipe(
+    replace(_TOWER, blocks=3, channels=32, value_channels=64),
+    *(128, 0.02),
+    optimizer="momentum",
+    decay_share=0.3,
+    averaged_share=0.0,
+)
+_ZERO_LOSSES = {"policy": 1.0, "squared_error": 1.0}
+_NOISY = partial(
+    Style,
+    noise_share=0.25,
+    noise_concentration=PAPER_CONCENTRATION,
+    sampled_moves=PAPER_SAMPLED_MOVES,
+)
+_ALPHAGO_ZERO = SelfPlay(
+    _NOISY(1600, PRESETS["alphago-zero"], keeps_tree=True),
+    _ZERO_LOSSES,
+    window=500_000,
+    reuse=1.0,
+    games_at_once=64,
+    played_out_share=0.1,
+    gate_steps=1000,
+    match_games=400,
+    match_simulations=1600,
+    match_sampled_moves=0,
+)
+_ALPHAZERO = SelfPlay(
+    _NOISY(800, PRESETS["alphazero"], uses_symmetries=False),
+    _ZERO_LOSSES,
+    window=1_000_000,
+    reuse=1.0,
+    games_at_once=64,
+    match_games=100,
+    match_simulations=800,
+)
+
+
+def _scaled_down(plan: SelfPlay, gate_steps: int = 0) -> SelfPlay:
+    return SelfPlay(
+        replace(plan.style, simulations=32),
+        plan.loss_weights,
+        window=1500,
+        reuse=3.0,
+        games_at_once=32,
+        played_out_share=plan.played_out_share,
+        gate_steps=gate_steps,
+    )
+
+
+_IMPROVED = Stage(
+    Recipe(KosumiNetwork(3, 32), 128, 0.003, decay_share=0.3, averaged_share=0.01),
+    SelfPlay(
+        Style(
+            simulations=48,
+            settings=replace(FOR_STRONG_NETWORKS, spread_share=0.0, score_weight=0.15),
+            gumbel_moves=12,
+            full_share=0.33,
+            quick_simulations=8,
+        ),
+        {"policy": 1.0, "value": 1.0, "score": 0.1, "ownership": 2.0},
+        window=2500,
+        reuse=6.0,
+        games_at_once=32,
+    ),
+    7,
+)
+
+RECIPES = {
+    "supervised": {
+        "small": Stage(Recipe(PolicyNetwork(6, 32, None), 64, 0.003)),
+        "paper": Stage(_ALPHAGO(PolicyNetwork(), 16, 0.003), size=19),
+        "improved": Stage(Recipe()),
+    },
+    "distill": {"small": Stage(Recipe())},
+    # The network is the one that a run starts from. The paper gives no rate for this stage.
+    "reinforce": {
+        "small": Stage(
+            _published(learning_rate=0.0002, optimizer="adam", decay_share=0.3),
+            Reinforce(step_games=32, pool_steps=50),
+            9,
+        ),
+        "paper": Stage(
+            _published(PolicyNetwork(), learning_rate=1e-4, optimizer="sgd"), Reinforce(), 19
+        ),
+    },
+    "value": {
+        "small": Stage(
+            Recipe(ValueNetwork(6, 32, hidden=64), 64, 0.002), Regression(reuse=16.0), 9
+        ),
+        "paper": Stage(_ALPHAGO(ValueNetwork(), 32, 0.003), Regression(), 19),
+    },
+    "alphago-zero": {
+        "small": Stage(_SMALL_TOWER, _scaled_down(_ALPHAGO_ZERO, gate_steps=150), 7),
+        "paper": Stage(
+            _published(_TOWER, 2048, 0.01, optimizer="momentum", drop_steps=(400_000, 600_000)),
+            *(_ALPHAGO_ZERO, 19),
+        ),
+        "improved": _IMPROVED,
+    },
+    "alphazero": {
+        "small": Stage(_SMALL_TOWER, _scaled_down(_ALPHAZERO), 7),
+        "paper": Stage(
+            _published(_TOWER, 4096, 0.02, optimizer="momentum", drop_steps=(300_000, 500_000)),
+            *(_ALPHAZERO, 19),
+        ),
+        "improved": _IMPROVED,
+    },
+}
+
+
+def style_for_board(style: Style, points: int) -> Style:
+    """Scale the noise and the opening, which the papers give for 19x19, to another board."""
+    return replace(
+        style,
+        noise_concentration=style.noise_concentration * PAPER_POINTS / points,
+        sampled_moves=round(style.sampled_moves * (points / PAPER_POINTS) ** 0.75),
+    )

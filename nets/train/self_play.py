@@ -1,0 +1,114 @@
+"""Learning from self-play with a search: AlphaGo Zero, AlphaZero, and the improved recipe.
+
+Rounds of games alternate with training, each on every core. Nothing here is about Go.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engine.selfplay.agents import Style
+from ...engine.selfplay.driver import NEVER
+from ..operations import Network
+from .arena import Arena, Pool, rate_when_due
+from .loop import Run
+from .plans import SelfPlay
+from .recipe import Recipe
+from .replay import Replay
+from .resignation import resignation_threshold
+
+GATE_SHARE = 0.55
+
+log = logging.getLogger(__name__)
+
+
+class _Pipeline:
+    def __init__(self, run: Run, arena: Arena, plan: SelfPlay) -> None:
+        self.run, self.arena, self.plan, self.pool = run, arena, plan, Pool(run)
+        for counter in ("rounds", "games", "positions", "best", "gated_samples"):
+            run.state.setdefault(counter, 0)
+        encoding, rounds = run.recipe.architecture.encoding, range(run.state["rounds"])
+        self.replay = Replay(arena.game, encoding, run.folder, plan.window, rounds)
+
+    def player(self) -> Network:
+        """Return the network that plays the games, and that is the run's result."""
+        return self.pool[self.run.state["best"]] if self.plan.gate_steps else self.run.network()
+
+    def keep_player(self) -> int:
+        return self.run.state["best"] if self.plan.gate_steps else self.pool.add(self.player())
+
+    def play(self) -> None:
+        run, arena, plan = self.run, self.arena, self.plan
+        count, threshold = plan.games_at_once * arena.workers.count, NEVER
+        if plan.played_out_share < 1:
+            threshold = resignation_threshold(self.replay.rounds)
+            run.progress.note({"resignation_threshold": max(threshold, -1)})
+        is_played_out = run.generator.random(count) < plan.played_out_share
+        played = arena.play(
+            *(run, [arena.seat(self.player(), plan.style)]),
+            *(np.zeros((count, arena.game.longest), np.int8), plan.games_at_once),
+            np.where(is_played_out, NEVER, threshold),
+        )
+        if played is None:
+            log.warning("the time ran out before a round of games was over")
+            return
+        self.replay.add(played)
+        run.state["rounds"] = self.replay.next_round
+        run.state["games"] += count
+        run.state["positions"] += len(played.targets)
+        run.progress.note({"games": run.state["games"], "game_length": played.lengths.mean()})
+
+    def train(self) -> None:
+        run, plan = self.run, self.plan
+        while run.progress.samples < plan.reuse * run.state["positions"]:
+            run.learn(self.replay.draw(run.generator, run.batch_size, plan.style.uses_symmetries))
+            if run.progress.fraction == 1:
+                return
+
+    def match(self, first: Network, second: Network) -> float | None:
+        plan = self.plan
+        style = replace(
+            Style(plan.match_simulations, plan.style.settings),
+            sampled_moves=plan.match_sampled_moves,
+            keeps_tree=plan.style.keeps_tree,
+            uses_symmetries=plan.style.uses_symmetries,
+        )
+        seats = (self.arena.seat(network, style) for network in (first, second))
+        return self.arena.match(self.run, *seats, plan.match_games, plan.games_at_once)
+
+    def gate(self) -> None:
+        """Let the network in training challenge the best so far (AlphaGo Zero, "Evaluator")."""
+        run, samples = self.run, self.run.progress.samples
+        steps = (samples - run.state["gated_samples"]) / run.batch_size
+        if steps >= self.plan.gate_steps or (steps and run.progress.fraction == 1):
+            challenger, run.state["gated_samples"] = run.network(), samples
+            if (share := self.match(challenger, self.player())) is not None:
+                run.progress.note({"challenger_share": share})
+                if share > GATE_SHARE:
+                    run.state["best"] = self.pool.add(challenger)
+
+
+def train_by_self_play(
+    arena: Arena,
+    plan: SelfPlay,
+    recipe: Recipe,
+    folder: Path,
+    minutes: float,
+    terms: Mapping[str, Any],
+) -> Path:
+    """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
+    run = Run(recipe, plan.loss_weights, folder, minutes, terms)
+    pipeline = _Pipeline(run, arena, plan)
+    while not run.is_finished:
+        pipeline.play()
+        pipeline.train()
+        if plan.gate_steps:
+            pipeline.gate()
+        rate_when_due(run, pipeline.pool, pipeline.keep_player, pipeline.match, plan.match_games)
+        if run.progress.is_due:
+            run.save(pipeline.player())
+    return run.latest
