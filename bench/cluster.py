@@ -11,7 +11,7 @@ from ..engine.search.remote import Leaves, RemoteWorker
 from ..engine.search.search import Search
 from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..nets.cluster.connection import import_ray
-from ..nets.cluster.stations import RayStation
+from ..nets.cluster.stations import Actor, RayStation
 from .speed import SEARCH_MEMORY, FreeEvaluator, benchmark_games, timed_search
 
 WORKER_COUNTS = (1, 2, 4, 8, 16, 32)
@@ -23,7 +23,7 @@ class WaitingServer:
     def __init__(self, latency: float) -> None:
         self._evaluator = FreeEvaluator(latency=latency)
 
-    def prepare(self, size: int) -> None:
+    def prepare(self, size: int, references: list) -> None:
         """Draw the outputs."""
         self._evaluator.prepare(size)
 
@@ -37,7 +37,10 @@ def scaling(
 ) -> dict[int, float]:
     """Return the visits a second for each number of workers; the master evaluates roots only."""
     actor = import_ray().remote(num_cpus=0)(WaitingServer)
-    stations = [RayStation(actor.remote(latency), [], batch_size) for _ in range(WORKER_COUNTS[-1])]
+    stations = [
+        RayStation(Actor(actor.remote(latency), []), [], batch_size)
+        for _ in range(WORKER_COUNTS[-1])
+    ]
     wait([future for station in stations for future in station.prepare(size)])
     games, rates = benchmark_games(tables, size), {}
     for count in WORKER_COUNTS:

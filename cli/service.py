@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NoReturn
 
 from ..engine.errors import KosumiError
+from ..nets.cluster.connection import stop_local_cluster
 from .values import path
 
 
@@ -35,6 +36,7 @@ def leave(error: BaseException | None = None) -> NoReturn:
     """Exit at once: the compiler or a network may be busy in code that cannot be interrupted."""
     if error:
         print(f"kosumi: {error}", file=sys.stderr, flush=True)
+    stop_local_cluster()
     os._exit(1 if error else 0)
 
 

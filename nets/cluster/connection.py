@@ -7,10 +7,11 @@ import socket
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
-from unittest import mock
 from urllib.parse import urlsplit
+
+import psutil
 
 from ...engine.errors import KosumiError
 from ...engine.machine import available_cores
@@ -18,7 +19,15 @@ from ...engine.machine import available_cores
 LOCAL = "local"
 CONNECT_SECONDS = 5.0
 LOCAL_STORE_BYTES = 2**30
+LONGEST_NEWS = 200  # characters
 _QUIET = {"log_to_driver": False, "logging_level": logging.ERROR}
+
+log = logging.getLogger(__name__)
+_local_processes: set[psutil.Process] = set()
+
+
+def _log_news(news: dict, ignore_prefix: bool = False) -> None:
+    log.warning("Ray: %s", " ".join(news["lines"]).partition("\n")[0][:LONGEST_NEWS])
 
 
 def import_ray(is_local: bool = False) -> Any:
@@ -31,7 +40,10 @@ def import_ray(is_local: bool = False) -> Any:
     if is_local:
         # Despite its name, this is Ray's switch for listening on loopback alone, on any system.
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    return importlib.import_module("ray")
+    ray: Any = importlib.import_module("ray")
+    # Whatever it is told, Ray prints the news of a dead worker on stdout.
+    ray._private.worker.print_to_stdstream = _log_news
+    return ray
 
 
 @contextmanager
@@ -41,11 +53,14 @@ def without_dashboard_process() -> Iterator[None]:
     Ray starts it even with the dashboard and usage reports off, and it then asks the metadata
     addresses of three clouds which of them it runs on.
     """
+    from unittest import mock  # too slow for every start of the engine
+
     with mock.patch("ray._private.node.Node.start_api_server"):
         yield
 
 
 def _host_local_cluster(ray: Any, started: Future) -> None:
+    others = set(psutil.Process().children())
     try:
         with without_dashboard_process():
             sizes = {"num_cpus": available_cores(), "object_store_memory": LOCAL_STORE_BYTES}
@@ -53,9 +68,20 @@ def _host_local_cluster(ray: Any, started: Future) -> None:
     except Exception as error:
         started.set_exception(error)
     else:
+        _local_processes.update(set(psutil.Process().children()) - others)
         started.set_result(None)
         # Linux ends Ray's processes with the thread that started them, even after `kill -9`.
         threading.Event().wait()
+
+
+def stop_local_cluster() -> None:
+    """End it at once. Left to themselves, its agents would take a minute to notice."""
+    log.disabled = True  # or Ray would report the deaths
+    for process in _local_processes:
+        with suppress(psutil.Error):
+            for member in (process, *process.children(recursive=True)):
+                with suppress(psutil.Error):
+                    member.kill()
 
 
 def _require_listener(address: str) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,30 +16,53 @@ CPU_BATCH, ACCELERATOR_BATCH = 8, 64
 STATIONS_PER_ACCELERATOR = 2  # one batch travels while the other runs
 
 
-class _StoredServer(LeafServer):
-    def __init__(self, references: list) -> None:
-        super().__init__(*fetch(references[0]))
+class _StoredServer:
+    """A `LeafServer` from the object store. After a restart it fails until it is prepared again."""
+
+    def __init__(self) -> None:
+        self._server: Any = None
+
+    def prepare(self, size: int, references: list) -> None:
+        self._server = self._server or LeafServer(*fetch(references[0]))
+        self._server.prepare(size)
+
+    def evaluate(self, leaves: Leaves) -> tuple:
+        return self._server.evaluate(leaves)
+
+    def roll_out(self, leaves: Leaves) -> np.ndarray:
+        return self._server.roll_out(leaves)
+
+
+class Actor(NamedTuple):
+    """Ray's handle of a server, and a list with the reference of what it is made from."""
+
+    handle: Any
+    references: list
 
 
 class RayStation:
     """A `Station`: an actor for the network, and those among which its rollouts are split."""
 
-    def __init__(self, network_actor: Any, rollout_actors: Sequence[Any], batch_size: int) -> None:
-        self.network_actor, self.batch_size = network_actor, batch_size
+    def __init__(
+        self, network_actor: Actor, rollout_actors: Sequence[Actor], batch_size: int
+    ) -> None:
+        self._network_actor, self.batch_size = network_actor, batch_size
         self._rollout_actors = list(rollout_actors) or [network_actor]
 
     def prepare(self, size: int) -> list[Future]:
         """Get ready for a board size."""
-        actors = [self.network_actor, *self._rollout_actors]
-        return [actor.prepare.remote(size).future() for actor in actors]
+        actors = [self._network_actor, *self._rollout_actors]
+        return [handle.prepare.remote(size, references).future() for handle, references in actors]
 
     def submit(self, leaves: Leaves, with_rollouts: bool) -> list[Future]:
         """Start the evaluation, and the rollouts if they are wanted."""
-        calls = [self.network_actor.evaluate.remote(leaves)]
+        calls = [self._network_actor.handle.evaluate.remote(leaves)]
         if with_rollouts:
             shares = np.array_split(np.arange(len(leaves.lengths)), len(self._rollout_actors))
             calls += [
-                actor.roll_out.remote(Leaves(leaves.root, *(array[rows] for array in leaves[1:])))
+                actor.handle.roll_out.remote(
+                    Leaves(leaves.root, *(array[rows] for array in leaves[1:]))
+                )
                 for actor, rows in zip(self._rollout_actors, shares, strict=True)
                 if len(rows)
             ]
@@ -59,10 +82,10 @@ def start_stations(
     """
     ray, (request, count) = import_ray(), network_resources(device)
 
-    def start(count: int, request: dict, evaluator: Evaluator | None) -> list[Any]:
+    def start(count: int, request: dict, evaluator: Evaluator | None) -> list[Actor]:
         actor = ray.remote(max_restarts=FOR_EVER, **request)(_StoredServer)
         references = [ray.put((evaluator, tables))]
-        return [actor.remote(references) for _ in range(min(count, most or count))]
+        return [Actor(actor.remote(), references) for _ in range(min(count, most or count))]
 
     networks = start(count, request, evaluator)
     cpu_request, cpus = network_resources("cpu")

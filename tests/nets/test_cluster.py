@@ -118,7 +118,8 @@ def test_a_match_plays_a_lost_workers_game_again(cluster, tmp_path, capsys):
 def test_a_search_goes_on_when_a_worker_and_then_a_node_die(cluster, network, evaluator, tables):
     stations = start_stations(PortableEvaluator(network), tables)
     search = Search(evaluator, tables, PRESETS["alphago"], memory=2**27, stations=stations)
-    search.set_root(Game(Setup(9)), BLACK)
+    search.set_root(Game(Setup(13)), BLACK)
+    search.workers[0].run = lambda is_repeatable: None  # leaves the cores to the stations
     stop = []
     running = in_background(search.run, 2**30, lambda: bool(stop))
 
@@ -149,7 +150,7 @@ def test_a_local_cluster_keeps_to_loopback_and_ends_with_the_engine():
         addresses = {end.ip for each in sockets for end in (each.laddr, each.raddr) if end}
         assert "raylet" in commands and "dashboard.py" not in commands
         assert addresses and addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
-    wait_until(lambda: all(not p.is_running() or p.status() == "zombie" for p in family), 60)
+    wait_until(lambda: all(not p.is_running() or p.status() == "zombie" for p in family), 20)
 
 
 def test_an_address_that_nobody_listens_at_is_refused_at_once(monkeypatch):

@@ -262,8 +262,8 @@ def test_the_same_loop_learns_another_game(tmp_path):
     recipe = Recipe(replace(tower, has_batch_norm=True), 64, 0.1, optimizer="momentum")
     style = Style(32, PRESETS["alphago-zero"], 0.25, 1.0, sampled_moves=9)
     plan = SelfPlay(style, {"policy": 1.0, "squared_error": 1.0}, 600, 6.0, 48, match_games=2)
-    recipe = replace(recipe, kernel_threads=2, warm_up_steps=10)
-    learnt = load_network(train_by_self_play(arena, plan, recipe, tmp_path, 3, {}))
+    recipe = replace(recipe, kernel_threads=2, warm_up_steps=10, decay_share=0)
+    learnt = load_network(train_by_self_play(arena, plan, recipe, tmp_path, 4, {}))
     run, start = Run(recipe, {}, tmp_path, 4), load_network(tmp_path / "pool" / "0000.safetensors")
     likeliest = Style(1, PRESETS["alphazero"])
     before, after = (
