@@ -14,7 +14,7 @@ install: .venv/installed
 	@echo "$(CURDIR)/$(BIN)/kosumi"
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ from ..engine.rollout.ownership import rollout_ownership
 from ..engine.rollout.weights import PolicyTables
 from ..engine.sampling import sample_games
 from ..engine.search.evaluator import Evaluation, Evaluator
-from ..engine.search.search import Search
+from ..engine.search.search import UNLIMITED, Search
 from ..engine.search.settings import SearchSettings
 from ..engine.threads import in_background
 
@@ -84,8 +84,7 @@ def timed_search(search: Search, games: list[Game], seconds: float) -> tuple[flo
         search.forget()
         search.set_root(game, game.to_move)
         started = time.perf_counter()
-        deadline = started + seconds / len(games)
-        search.run(should_stop=lambda deadline=deadline: time.perf_counter() > deadline)
+        search.run_for(seconds / len(games), UNLIMITED)
         elapsed += time.perf_counter() - started
         visits += search.visits - 1
         evaluations += search.evaluations

@@ -123,9 +123,8 @@ class Table:
 
     def _hint(self) -> None:
         game, search = self.game, self.player.search
-        deadline = time.monotonic() + self.options.seconds
         search.set_root(game, self.human)
-        search.run(self.options.visits, lambda: time.monotonic() > deadline)
+        search.run_for(self.options.seconds, self.options.visits)
         for choice in Analyst(self.player, game, self.human).analysis(HINTS).choices:
             first, *rest = (format_vertex(point, game.size) for point in choice.line[:HINT_LENGTH])
             outlook = f"you win {choice.win_rate:.0%}, by {choice.score:+.1f} points"

@@ -93,7 +93,11 @@ class Analyst:
         return priors
 
     def ownership(self, after: int | None = None) -> np.ndarray:
-        """Return [size * size], 1 for the player to move and -1 for the other.
+        """Return `black_ownership` for the player to move."""
+        return self.black_ownership(after) * (1 if self._position.to_move == BLACK else -1)
+
+    def black_ownership(self, after: int | None = None) -> np.ndarray:
+        """Return [size * size], 1 for Black and -1 for White.
 
         It is the mean over the search's leaves, or `after` a move, one evaluation.
         """
@@ -106,11 +110,11 @@ class Analyst:
                 position = copy_record(self._position)
                 if after is not None:
                     play(position, after, position.to_move)
-                self._owners[after] = self._black_ownership(position)
+                self._owners[after] = self._estimate(position)
             owners = self._owners[after]
-        return np.clip(owners, -1, 1) * (1 if self._position.to_move == BLACK else -1)
+        return np.clip(owners, -1, 1)
 
-    def _black_ownership(self, position: Position) -> np.ndarray:
+    def _estimate(self, position: Position) -> np.ndarray:
         if evaluator := self._player.search.evaluator:
             result = evaluate_positions(evaluator, Encoder(evaluator.encoding), [position], [0])
             if result.ownership is not None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..engine.analysis import Analyst
-from ..engine.board.layout import BLACK, point_of_move
+from ..engine.board.layout import point_of_move
 from ..engine.board.position import play
 from ..engine.errors import KosumiError
 from ..engine.features.encoding import Encoder
@@ -84,8 +84,7 @@ def _variation(session: Session) -> str:
 
 
 def _ownership(session: Session) -> str:
-    owners = _searched(session).ownership() * (1 if session.game.to_move == BLACK else -1)
-    return "\n".join(draw_ownership(owners, session.game.size))
+    return "\n".join(draw_ownership(_searched(session).black_ownership(), session.game.size))
 
 
 VIEWS: dict[str, tuple[str, Handler]] = {

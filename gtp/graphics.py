@@ -62,8 +62,7 @@ class LiveGraphics:
         """Draw, if it is time to."""
         if self._analyst and time.monotonic() >= self._due:
             self._due = time.monotonic() + LIVE_SECONDS
-            owners = self._analyst.ownership() * (1 if self._color == BLACK else -1)
-            lines = draw_ownership(owners, self._size)
+            lines = draw_ownership(self._analyst.black_ownership(), self._size)
             lines += draw_variation(self._analyst.analysis(1), self._color, self._size)
             print("gogui-gfx:", *lines, "", sep="\n", file=sys.stderr, flush=True)
 

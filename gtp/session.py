@@ -199,12 +199,10 @@ class Session:
         """Search for as long as an untimed move would, at full strength, and choose nothing."""
         options, game = self.options, self.game
         seconds = options.seconds or (math.inf if options.visits else DEFAULT_SECONDS)
-        deadline = time.monotonic() + seconds
         player.search.set_root(game, game.to_move)
         with LiveGraphics(player, game, game.to_move, options.live_graphics) as graphics:
-            player.search.run(
-                options.visits or UNLIMITED,
-                lambda: graphics.poll() or self.should_hurry() or time.monotonic() > deadline,
+            player.search.run_for(
+                seconds, options.visits or UNLIMITED, lambda: graphics.poll() or self.should_hurry()
             )
 
     def commit(self, color: int, point: int) -> None:

@@ -105,9 +105,9 @@ def assess(
     assessments: list[Assessment] = []
     started = reported = time.monotonic()
     for node, game, move in games:
-        color, deadline = move.color if move else game.to_move, time.monotonic() + seconds
+        color = move.color if move else game.to_move
         player.search.set_root(game, color)
-        player.search.run(visits, lambda deadline=deadline: time.monotonic() > deadline)
+        player.search.run_for(seconds, visits)
         analysis = Analyst(player, game, color).analysis(CHOICES_KEPT)
         assessments.append(Assessment(node, game.stones(), color, move, analysis))
         if time.monotonic() - reported > PROGRESS_SECONDS:

@@ -212,6 +212,13 @@ class Search:
             threads = [in_background(worker.run, self._is_repeatable) for worker in self.workers]
             self._supervise(threads, should_stop)
 
+    def run_for(
+        self, seconds: float, visits: int, should_stop: Callable[[], bool] = lambda: False
+    ) -> None:
+        """`run`, for at most so long."""
+        deadline = time.monotonic() + seconds
+        self.run(visits, lambda: should_stop() or time.monotonic() > deadline)
+
     def _supervise(self, threads: list[Future], should_stop: Callable[[], bool]) -> None:
         """Wait for the threads. If one fails or hangs, leave them their memory and start afresh."""
         counters = self.tree.counters

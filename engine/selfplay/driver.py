@@ -22,7 +22,7 @@ class Seat(NamedTuple):
 class Job(NamedTuple):
     """Games to play. The same job always gives the same games."""
 
-    turns: np.ndarray  # int8 [games, longest]: the seat that makes each move
+    turns: np.ndarray  # [games, longest]: the seat that makes each move
     thresholds: np.ndarray  # [games]: a player whose value is lower resigns
     seed: Sequence[int]
     seconds: float  # after which the job is given up

@@ -18,6 +18,7 @@ from .loop import Run
 
 GRACE_SECONDS = 60.0  # past a run's time, for the games under way
 RATINGS_PER_RUN, LONGEST_UNRATED = 10, 3600.0  # seconds
+RATING_SHARE = 0.1  # the most of a run's time
 ELO_PER_LOGIT = 400 / math.log(10)
 
 
@@ -35,7 +36,7 @@ class Arena:
 
     def alternating(self, count: int) -> np.ndarray:
         """Return `Job.turns` in which seat 0 starts the even games, and seat 1 the odd ones."""
-        return (np.add.outer(np.arange(count), np.arange(self.game.longest)) % 2).astype(np.int8)
+        return np.add.outer(np.arange(count), np.arange(self.game.longest)) % 2
 
     def play(
         self,
@@ -103,9 +104,10 @@ def rate_when_due(
     `keep_current` puts it in the pool, and returns its number. The first network is at 0 Elo.
     """
     progress = run.progress
-    rated = run.state.setdefault("rated", {"number": 0, "elo": 0.0, "seconds": 0.0})
-    interval = min(progress.budget / RATINGS_PER_RUN, LONGEST_UNRATED)
-    if progress.seconds < rated["seconds"] + interval and progress.fraction < 1:
+    rated = run.state.setdefault("rated", {"number": 0, "elo": 0.0, "seconds": 0.0, "cost": 0.0})
+    started, usual = progress.seconds, min(progress.budget / RATINGS_PER_RUN, LONGEST_UNRATED)
+    interval = max(usual, rated["cost"] / RATING_SHARE)
+    if started < rated["seconds"] + interval and progress.fraction < 1:
         return
     if (number := keep_current()) != rated["number"]:
         if (share := match(pool[number], pool[rated["number"]])) is None:
@@ -113,5 +115,5 @@ def rate_when_due(
         # A made-up draw keeps a clean sweep finite.
         odds = (share * games + 0.5) / ((1 - share) * games + 0.5)
         rated |= {"number": number, "elo": rated["elo"] + ELO_PER_LOGIT * math.log(odds)}
-    rated["seconds"] = progress.seconds
+    rated |= {"seconds": progress.seconds, "cost": progress.seconds - started}
     progress.note({"elo": rated["elo"]})

@@ -52,7 +52,8 @@ def gradient_batch(
         moves = turned[rows, played.moves[some_games, some_plies]]
         policy[rows, moves] = advantages * (places < count) * padded / len(turns)
         allowed[rows[:, None], turned] = game.legal_moves(states, only_sensible=True)
-        parts.append(Batch(*encoder.encode(states, turned), policy, allowed=allowed))
+        planes, scalars = encoder.encode(states, turned)
+        parts.append(Batch(planes, scalars, policy, allowed=allowed))
     return join_batches(parts)
 
 

@@ -48,11 +48,9 @@ class _Pipeline:
             threshold = resignation_threshold(self.replay.rounds)
             run.progress.note({"resignation_threshold": max(threshold, -1)})
         is_played_out = run.generator.random(count) < plan.played_out_share
-        played = arena.play(
-            *(run, [arena.seat(self.player(), plan.style)]),
-            *(np.zeros((count, arena.game.longest), np.int8), plan.games_at_once),
-            np.where(is_played_out, NEVER, threshold),
-        )
+        thresholds = np.where(is_played_out, NEVER, threshold)
+        seat, turns = arena.seat(self.player(), plan.style), np.zeros((count, arena.game.longest))
+        played = arena.play(run, [seat], turns, plan.games_at_once, thresholds)
         if played is None:
             log.warning("the time ran out before a round of games was over")
             return

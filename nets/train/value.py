@@ -32,7 +32,9 @@ def three_phase_games(
     """
     longest, plies = arena.game.longest, np.arange(arena.game.longest)
     random_plies = run.generator.integers(round(LATEST_RANDOM_MOVE * longest), size=(count, 1))
-    turns = (RANDOM + np.sign(plies - random_plies)).astype(np.int8)
+    turns = np.select(
+        [plies < random_plies, plies > random_plies], [SUPERVISED, REINFORCED], RANDOM
+    )
     seats = arena.seat(policies[0]), Seat(None), arena.seat(policies[1])
     if (played := arena.play(run, seats, turns, GAMES_AT_ONCE)) is None:
         return None

@@ -32,7 +32,7 @@ from kosumi.nets.train.games import load_games
 from kosumi.nets.train.loop import Run
 from kosumi.nets.train.plans import SelfPlay
 from kosumi.nets.train.recipe import Recipe
-from kosumi.nets.train.replay import Replay
+from kosumi.nets.train.replay import Replay, write_records
 from kosumi.nets.train.resignation import resignation_threshold
 from kosumi.nets.train.self_play import train_by_self_play
 from kosumi.nets.train.value import three_phase_games
@@ -272,3 +272,15 @@ def test_the_same_loop_learns_another_game(tmp_path):
     )
     assert after > max(0.78, before + 0.12), (before, after)
     assert b" 0.0\n" in (tmp_path / "games" / "000000.sgf").read_bytes().replace(b"-0.0", b"0.0")
+
+
+def test_the_value_benchmark_measures_both_methods_against_the_winner(tmp_path, capsys):
+    go = Go(5, 0.5)
+    write_records(tmp_path / "games.sgf", go, random_games(go, 60))
+    options = ["--games", str(tmp_path), "--size", "5", "--precision", "float32", "--json"]
+    assert main(["bench", "value", *options]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["move_0_games"] == 60 and figures["move_0_rollouts"] > 0.4
+    for method in ("network", "rollouts"):
+        low, high = figures[f"move_24_{method}_interval"]
+        assert low < figures[f"move_24_{method}"] < min(high, figures[f"move_0_{method}"])
