@@ -9,7 +9,7 @@ from ..board.layout import BLACK, BOTH, WHITE, board_points, point_of_move
 from ..board.position import area_komi, follow_lines, is_legal, is_own_eye
 from ..features.encoding import Encoder, Encoding
 from ..features.symmetry import turned_moves
-from ..game import Game, Move, Setup, starting_position
+from ..game import Game, Move, Setup, compile_board, starting_position
 from ..jit import Records, kernel, stack_records
 from ..notation import format_result
 from ..rules import RULE_SETS
@@ -108,6 +108,7 @@ class Go:
 
     def record(self, moves: np.ndarray, value: float, score: float | None) -> bytes:
         """Return SGF."""
+        compile_board()  # or `Game` would replay the moves in plain Python
         points = (point_of_move(move, self.size) for move in moves.tolist())
         played = [Move(WHITE if ply % 2 else BLACK, point) for ply, point in enumerate(points)]
         result = f"{'B' if value > 0 else 'W'}+R" if score is None else format_result(score)

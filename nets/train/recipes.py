@@ -69,8 +69,11 @@ _ALPHAZERO = SelfPlay(
 
 
 def _scaled_down(plan: SelfPlay, gate_steps: int = 0) -> SelfPlay:
+    # With so few simulations, a fixed value for untried moves would have the side that is ahead
+    # try one move only. The targets are then no better than the prior, and both learn to pass.
+    settings = replace(plan.style.settings, first_play_urgency=True, first_play_reduction=0.0)
     return SelfPlay(
-        replace(plan.style, simulations=32),
+        replace(plan.style, simulations=48, settings=settings),
         plan.loss_weights,
         window=1500,
         reuse=3.0,
