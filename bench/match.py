@@ -26,7 +26,10 @@ log = logging.getLogger(__name__)
 
 
 def summarise(games: list[dict]) -> dict:
-    """Return the first engine's results; a draw counts half. Forfeits are of either engine."""
+    """Return the first engine's results; a draw counts half.
+
+    Forfeits and losses on time are of either engine, and `first_faults` the first engine's part.
+    """
     wins, draws = (sum(game["first_score"] == score for game in games) for score in (1, 0.5))
     return {
         "games": len(games),
@@ -35,6 +38,9 @@ def summarise(games: list[dict]) -> dict:
         "losses": len(games) - wins - draws,
         "forfeits": sum(game["result"].endswith("+F") for game in games),
         "lost_on_time": sum(game["result"].endswith("+T") for game in games),
+        "first_faults": sum(
+            game["result"].endswith(("+F", "+T")) and not game["first_score"] for game in games
+        ),
         "win_rate": (wins + draws / 2) / max(len(games), 1),
         "interval": wilson_interval(wins + draws / 2, len(games)),
     }

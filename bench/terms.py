@@ -21,7 +21,7 @@ class Terms:
 
     first: str  # command lines; the first engine is Black in games 1, 3, 5 and so on
     second: str
-    size: int = 19
+    size: int = Setup.size
     komi: float = 7.5
     rules: str = "chinese"
     handicap: int = 0  # with stones, the first engine is always White

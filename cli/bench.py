@@ -10,7 +10,7 @@ from ..bench import accuracy, peers, process, speed
 from ..bench.statistics import wilson_interval
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
-from ..engine.game import compile_board
+from ..engine.game import Setup, compile_board
 from ..engine.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..nets.cpu.calibration import compare, encode_singly
@@ -197,7 +197,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("what", nargs="?", choices=BENCHMARKS, help=f"default: {', '.join(QUICK)}")
     add("--json", action="store_true")
     add("--seconds", type=number(0.01), default=4.0, help="for each figure")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=19)
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=Setup.size)
     add(
         "--peer",
         metavar="COMMAND",

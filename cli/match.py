@@ -16,7 +16,7 @@ from ..bench.terms import Terms, opening
 from ..bench.tournament import PAIRINGS, Tournament
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
-from ..engine.game import MAX_KOMI, Game, compile_board
+from ..engine.game import MAX_KOMI, Game, Setup, compile_board
 from ..engine.judgement import judge
 from ..engine.notation import format_result
 from ..engine.rollout.weights import load_policy
@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("first", help="a GTP engine's command line, in quotes; or a tournament's TOML file")
     add("second", nargs="?", help="the opponent's command line")
     add("--games", type=whole(1, 10**6), default=10, help="for each pairing")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=19)
-    add("--komi", type=number(-MAX_KOMI, MAX_KOMI), default=7.5)
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=Setup.size)
+    add("--komi", type=number(-MAX_KOMI, MAX_KOMI), default=Setup.komi)
     add("--rules", choices=RULE_SETS, default="chinese")
     add("--handicap", type=whole(0, 9), default=0, help="stones that the first engine gives")
     add("--opening-moves", type=whole(0, 20), default=0, help="random; each pair of games shares")
@@ -109,7 +109,7 @@ def _describe(match: Match, summary: dict) -> str:
     text = (
         f"{who} won {summary['wins']}, drew {summary['draws']} and lost {summary['losses']} of "
         f"{summary['games']} games ({summary['forfeits']} forfeits, "
-        f"{summary['lost_on_time']} on time).\n"
+        f"{summary['lost_on_time']} on time; {summary['first_faults']} of those its own).\n"
         f"Win rate {summary['win_rate']:.1%}, 95% interval {low:.1%} to {high:.1%}. "
         f"Games: {match.folder}"
     )

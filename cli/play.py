@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("game", nargs="?", type=path, help="an SGF file to go on with")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help="default 19")
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help=f"default {Setup.size}")
     add("--color", type=str.lower, choices=("black", "white", "b", "w"), help="yours")
     add("--handicap", type=whole(0), default=0, help="Black's stones")
     add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default 7.5, or with a handicap 0.5")
@@ -182,7 +182,7 @@ def _starting_game(options: argparse.Namespace, usual_size: int) -> Game:
 def run(options: argparse.Namespace) -> None:
     """Play until the person quits."""
     blueprint = Blueprint(options)
-    game = _starting_game(options, blueprint.only_size or 19)
+    game = _starting_game(options, blueprint.only_size or Setup.size)
     if blueprint.network:
         blueprint.network.require_size(game.size)
     human = parse_color(options.color) if options.color else game.to_move if options.game else BLACK

@@ -9,7 +9,7 @@ from functools import cached_property
 import psutil
 
 from ..engine.errors import KosumiError
-from ..engine.game import compile_board
+from ..engine.game import Setup, compile_board
 from ..engine.player import Player
 from ..engine.rollout.weights import PolicyTables, load_policy
 from ..engine.search.ensemble import SymmetryEnsemble
@@ -123,7 +123,7 @@ class Blueprint:
             stations=self._stations(),
         )
         player = Player(search, tables, options.seed)
-        player.warm_up(self.only_size or 19)
+        player.warm_up(self.only_size or Setup.size)
         # Only now is it known what the libraries and the compiled code take.
         taken = psutil.Process().memory_info().rss + MEMORY_HEADROOM
         if options.memory - taken < SMALLEST_SEARCH_MEMORY:

@@ -64,7 +64,7 @@ class Session:
     ) -> None:
         """A handler takes the session and the command's words, and returns the reply."""
         self.channel, self.commands, self.options = channel, commands, options
-        self.game = Game(Setup(options.only_size or 19, rules=options.rules or CHINESE))
+        self.game = Game(Setup(options.only_size or Setup.size, rules=options.rules or CHINESE))
         self.rules_are_stated = options.rules is not None
         self.clocks: dict[int, Clock] = {}
         self.is_pondering = False

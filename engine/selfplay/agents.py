@@ -11,6 +11,8 @@ from .forest import Forest
 from .gumbel import gumbel_search
 from .interface import BoardGame, States
 
+SMALLEST_PRIOR = 1e-20  # so that some move is left, however sure the network is of the others
+
 
 @dataclass(frozen=True)
 class Style:
@@ -21,6 +23,7 @@ class Style:
     noise_share: float = 0.0  # of the root's priors, which Dirichlet noise replaces
     noise_concentration: float = 0.03  # alpha
     sampled_moves: int = 0  # drawn in proportion to their visits; later ones are the most visited
+    sensible_moves: int = 0  # for so long, the root's priors are on sensible moves alone
     keeps_tree: bool = False
     uses_symmetries: bool = True
     gumbel_moves: int = 0  # above 0, so many root moves get a Gumbel search, with no other noise
@@ -107,6 +110,9 @@ class SearchAgent:
         if style.noise_share and is_full:
             noise = legal * (generator.gamma(style.noise_concentration, size=legal.shape) + 1e-300)
             priors += style.noise_share * (noise / noise.sum(axis=1, keepdims=True) - priors)
+        if ply < style.sensible_moves:
+            priors = (priors + SMALLEST_PRIOR) * self._game.legal_moves(states, only_sensible=True)
+            priors /= priors.sum(axis=1, keepdims=True)
         forest.set_priors(games, priors, legal)
         for _ in range(simulations):
             forest.simulate(states, games)

@@ -16,6 +16,7 @@ from .plans import Regression, Reinforce, SelfPlay
 from .recipe import Recipe
 
 PAPER_POINTS, PAPER_CONCENTRATION, PAPER_SAMPLED_MOVES = 361, 0.03, 30
+SENSIBLE_MOVES = 220  # on 19x19, in the small recipes
 PAPER_PLAIN_LAYERS = 12  # of Figure 4's plain towers
 
 
@@ -72,8 +73,9 @@ def _scaled_down(plan: SelfPlay, gate_steps: int = 0) -> SelfPlay:
     # With so few simulations, a fixed value for untried moves would have the side that is ahead
     # try one move only. The targets are then no better than the prior, and both learn to pass.
     settings = replace(plan.style.settings, first_play_urgency=True, first_play_reduction=0.0)
+    # A side that sees no hope would still pass from the start, and such games teach nothing.
     return SelfPlay(
-        replace(plan.style, simulations=48, settings=settings),
+        replace(plan.style, simulations=48, settings=settings, sensible_moves=SENSIBLE_MOVES),
         plan.loss_weights,
         window=1500,
         reuse=3.0,
@@ -150,4 +152,5 @@ def style_for_board(style: Style, points: int) -> Style:
         style,
         noise_concentration=style.noise_concentration * PAPER_POINTS / points,
         sampled_moves=round(style.sampled_moves * (points / PAPER_POINTS) ** 0.75),
+        sensible_moves=round(style.sensible_moves * points / PAPER_POINTS),
     )

@@ -74,8 +74,13 @@ def test_a_fault_forfeits_that_game_and_the_match_goes_on(tmp_path, fault, reaso
     summary, results = play(
         tmp_path, fault, "A1 A2 A3", timeout=2 if reason == "not answered" else 60
     )
-    assert (results, summary["forfeits"]) == (["W+F", "B+F"], 2)
+    assert (results, summary["forfeits"], summary["first_faults"]) == (["W+F", "B+F"], 2, 2)
     assert reason in json.loads((tmp_path / "results.json").read_text())["games"][1]["reason"]
+
+
+def test_the_opponents_faults_are_not_the_first_engines(tmp_path):
+    summary, _ = play(tmp_path, "A1 A2 A3", "Z99")
+    assert (summary["forfeits"], summary["first_faults"]) == (2, 0)
 
 
 def test_a_match_resumes_on_the_same_terms_only(tmp_path):

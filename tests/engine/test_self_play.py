@@ -99,6 +99,18 @@ def test_results_and_records_agree_with_sgfmill(style):
     np.testing.assert_allclose(played.policies.sum(axis=1, dtype=float), 1, atol=0.01)
 
 
+def test_a_network_that_loves_to_pass_plays_on_through_the_sensible_moves():
+    class Passing(Counting):
+        def evaluate(self, inputs):
+            result = super().evaluate(inputs)
+            result.logits[:, -1] = 200
+            return result
+
+    go, style = Go(5, -7.5), replace(ZERO_SEARCH, sensible_moves=10)
+    early, late = (choices(go, style, [[12, 7]], Passing(0), ply).moves[0] for ply in (9, 10))
+    assert (early != 25, late) == (True, 25)
+
+
 def test_leaves_of_all_games_make_one_batch_and_a_job_is_repeatable():
     go, evaluator = Go(5, 7.5), Counting()
     style = replace(ZERO_SEARCH, simulations=4, noise_share=0.25, sampled_moves=4)
