@@ -1,4 +1,4 @@
-"""The speed of self-play, on this machine's threads or through a cluster."""
+"""Figures from the self-play driver: its speed, and one policy's strength against another."""
 
 import math
 import time
@@ -8,14 +8,24 @@ from itertools import count
 
 import numpy as np
 
-from ..engine.selfplay.driver import NEVER, Job, Seat, play_games
-from ..engine.selfplay.go import Go, fair_komi
+from ..engine.search.evaluator import Evaluator
+from ..engine.selfplay.driver import NEVER, Job, Seat, alternating, first_seats_points, play_games
+from ..engine.selfplay.go import Go, decisive_komi, fair_komi
 from ..engine.workers import Workers
 from ..nets.operations import Network
 from ..nets.portable import PortableEvaluator
 from ..nets.shapes import random_weights
 from ..nets.train.recipes import RECIPES, style_for_board
 from ..nets.zero_network import ZeroNetwork, fold_norms
+
+
+def policy_points(first: Evaluator, second: Evaluator, size: int, games: int, seed: int) -> float:
+    """Return the first's wins when both draw their moves from their policies, as in AlphaGo."""
+    game, seats = Go(size, decisive_komi(size)), [Seat(first), Seat(second)]
+    job = Job(alternating(game, games), np.full(games, NEVER), [seed], math.inf)
+    played = play_games((game, seats), job)
+    assert played
+    return first_seats_points(played)
 
 
 def self_play_rates(pools: Mapping[str, Workers], size: int, seconds: float) -> dict[str, float]:

@@ -22,6 +22,11 @@ def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     return max(centre - radius, 0.0), min(centre + radius, 1.0)
 
 
+def proportion(name: str, successes: float, trials: int) -> dict[str, object]:
+    """Return a share and its interval, as a benchmark's figures."""
+    return {name: successes / trials, f"{name}_interval": wilson_interval(successes, trials)}
+
+
 @dataclass(frozen=True)
 class SequentialTest:
     """Wald's test between H0, that the first engine is `elo0` stronger, and H1, `elo1`."""

@@ -7,7 +7,7 @@ import sys
 from itertools import islice
 
 from ..bench import accuracy, peers, process, speed
-from ..bench.statistics import wilson_interval
+from ..bench.statistics import proportion
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
 from ..engine.game import Setup, compile_board
@@ -21,10 +21,6 @@ from .engine_options import add_engine_arguments
 from .training_benchmarks import GPU_LATENCY, TRAINING_BENCHMARKS, Figures
 from .values import number, path, whole
 from .wiring import Blueprint
-
-
-def _proportion(name: str, hits: float, count: int) -> Figures:
-    return {name: hits / count, f"{name}_interval": wilson_interval(hits, count)}
 
 
 def _rollouts(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
@@ -105,7 +101,7 @@ def _precision(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     return {
         "evaluator": evaluator.description,
         "positions": len(samples),
-        **_proportion("same_top_move", found.same_top_move * len(samples), len(samples)),
+        **proportion("same_top_move", found.same_top_move * len(samples), len(samples)),
         "policy_shift": found.policy_shift,
         "win_rate_error": found.win_rate_error,
     }
@@ -118,10 +114,10 @@ def _accuracy(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     moves, shares = predict_games(blueprint.tables, games)
     figures: Figures = {"moves": moves}
     for name, share in shares.items():
-        figures |= _proportion(name, share * moves, moves)
+        figures |= proportion(name, share * moves, moves)
     if blueprint.network:
         hits, count = accuracy.network_hits(blueprint.evaluator, games, options.positions or 5000)
-        figures |= {"network_positions": count, **_proportion("network_top1", hits, count)}
+        figures |= {"network_positions": count, **proportion("network_top1", hits, count)}
     return figures
 
 
@@ -135,8 +131,8 @@ def _scoring(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     )
     return {
         "games": games,
-        **_proportion("dead_stones", stones, games),
-        **_proportion("results", results, games),
+        **proportion("dead_stones", stones, games),
+        **proportion("results", results, games),
     }
 
 
@@ -212,6 +208,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="for scoring; default: the archive's name with .jsonl",
     )
+    add("--opponent", type=path, metavar="FILE", help="the other network, for policies")
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
     add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")
     add("--positions", type=whole(1), help="how many positions or games to use")

@@ -1,14 +1,13 @@
 """What each stage of `kosumi train` runs. Each returns the path of what it made."""
 
 import argparse
-import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from .. import weights
 from ..engine.errors import KosumiError
 from ..engine.rollout.weights import PolicyTables, load_policy
-from ..engine.selfplay.go import Go, fair_komi
+from ..engine.selfplay.go import Go, decisive_komi, fair_komi
 from ..nets.kosumi_network import KosumiNetwork
 from ..nets.loading import load_network
 from ..nets.operations import Network
@@ -95,7 +94,7 @@ def _distill(options: argparse.Namespace) -> Path:
 def _arena(options: argparse.Namespace, size: int | None, has_draws: bool) -> tuple[Arena, dict]:
     """Return the arena, and the terms that a resumed run must share."""
     assert size
-    komi = fair_komi(size) if has_draws else math.floor(fair_komi(size)) + 0.5
+    komi = fair_komi(size) if has_draws else decisive_komi(size)
     game = Go(size, komi if options.komi is None else options.komi)
     terms = {"stage": options.stage, "recipe": options.recipe, **asdict(game)}
     return Arena(game, make_workers(options), options.device), terms

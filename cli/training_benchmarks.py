@@ -7,10 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from ..bench import accuracy, value
+from ..bench.statistics import proportion
 from ..engine.errors import KosumiError
 from ..engine.workers import Threads
 from ..nets.cluster.connection import LOCAL, connect
 from ..nets.kosumi_network import KosumiNetwork
+from ..nets.loading import load_network, make_evaluator
 from ..nets.shapes import array_shapes
 from ..nets.train.games import load_games
 from ..nets.train.labels import LabelStore
@@ -20,6 +22,7 @@ from .wiring import Blueprint, make_workers
 Figures = dict[str, Any]
 GPU_LATENCY = 0.005  # seconds a batch, for the stand-ins
 GPU_BATCH = 64
+POLICY_GAMES = 400
 
 
 def _labels(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
@@ -69,6 +72,19 @@ def _value(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     return figures
 
 
+def _policies(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    from ..bench.self_play import policy_points
+
+    if not options.opponent:
+        raise KosumiError("name the other network with --opponent")
+    other = make_evaluator(
+        load_network(options.opponent), blueprint.tables, options.device, options.precision
+    )
+    games, seed = options.positions or POLICY_GAMES, options.seed or 0
+    points = policy_points(blueprint.evaluator, other, options.size, games, seed)
+    return {"games": games, **proportion("win_rate", points, games)}
+
+
 def _self_play(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     from ..bench.self_play import self_play_rates
 
@@ -94,6 +110,7 @@ TRAINING_BENCHMARKS = {
     "training": _training,
     "recipes": _recipes,
     "value": _value,
+    "policies": _policies,
     "self-play": _self_play,
     "cluster": _cluster,
 }

@@ -25,7 +25,7 @@ class Style:
     sampled_moves: int = 0  # drawn in proportion to their visits; later ones are the most visited
     sensible_moves: int = 0  # for so long, the root's priors are on sensible moves alone
     keeps_tree: bool = False
-    uses_symmetries: bool = True
+    symmetry: int | None = None  # the only one that the network sees; otherwise random ones
     gumbel_moves: int = 0  # above 0, so many root moves get a Gumbel search, with no other noise
     # Playout cap randomisation (Wu, 2019): the other moves get few simulations, and teach nothing.
     full_share: float = 1.0

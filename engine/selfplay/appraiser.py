@@ -19,19 +19,19 @@ class Appraisal(NamedTuple):
 
 
 class Appraiser:
-    """Encodes and evaluates for one thread, each position under a random symmetry if it may."""
+    """Encodes and evaluates for one thread, under one `symmetry` or else random ones."""
 
     def __init__(
         self,
         game: BoardGame,
         evaluator: Any,
         generator: np.random.Generator,
-        uses_symmetries: bool = True,
+        symmetry: int | None = None,
         seconds: float = math.inf,
     ) -> None:
         """After `seconds`, every call raises TimeoutError."""
         self._evaluator, self._encoder = evaluator, game.encoder(evaluator.encoding)
-        self._symmetries = game.symmetries if uses_symmetries else game.symmetries[:1]
+        self._symmetries = game.symmetries if symmetry is None else game.symmetries[[symmetry]]
         self._generator, self._deadline = generator, time.monotonic() + seconds
 
     def __call__(self, states: States, is_wanted: np.ndarray) -> Appraisal:

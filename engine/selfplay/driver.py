@@ -53,10 +53,20 @@ def join_games(parts: Sequence[PlayedGames]) -> PlayedGames:
     return PlayedGames(*map(np.concatenate, zip(*moved, strict=True)))
 
 
+def alternating(game: BoardGame, count: int) -> np.ndarray:
+    """Return `Job.turns` in which seat 0 starts the even games, and seat 1 the odd ones."""
+    return np.add.outer(np.arange(count), np.arange(game.longest)) % 2
+
+
+def first_seats_points(played: PlayedGames) -> float:
+    """Return seat 0's wins in `alternating` games, a draw counting half."""
+    return float(np.sum(1 + played.results * (1 - 2 * (np.arange(len(played.results)) % 2)))) / 2
+
+
 def _agent(game: BoardGame, seat: Seat, job: Job, generator: np.random.Generator) -> Agent:
     if seat.evaluator is None:
         return PolicyAgent(game, None, generator)
-    appraise = Appraiser(game, seat.evaluator, generator, seat.style.uses_symmetries, job.seconds)
+    appraise = Appraiser(game, seat.evaluator, generator, seat.style.symmetry, job.seconds)
     if seat.style.simulations:
         return SearchAgent(game, appraise, seat.style, len(job.turns), generator)
     return PolicyAgent(game, appraise, generator)

@@ -1,5 +1,6 @@
 """Go as a `BoardGame`: Tromp-Taylor scoring, after two passes or two moves for each point."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,11 @@ SMALL_BOARD_KOMI = {6: 4.0, 7: 9.0, 8: 10.0, 9: 7.0}
 def fair_komi(size: int) -> float:
     """Return the usual komi; on the tiniest boards, one that gives both learners chances."""
     return SMALL_BOARD_KOMI.get(size, USUAL_KOMI if size >= 5 else 1.0)
+
+
+def decisive_komi(size: int) -> float:
+    """Return a komi like the fair one, which allows no draw."""
+    return math.floor(fair_komi(size)) + 0.5
 
 
 @kernel

@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.selfplay.agents import Style
-from ...engine.selfplay.driver import NEVER, Job, PlayedGames, Seat, join_games, play_games
+from ...engine.selfplay.driver import (
+    NEVER,
+    Job,
+    PlayedGames,
+    Seat,
+    alternating,
+    first_seats_points,
+    join_games,
+    play_games,
+)
 from ...engine.selfplay.interface import BoardGame
 from ...engine.workers import Workers
 from ..loading import load_network
@@ -34,10 +43,6 @@ class Arena:
         """Return a player; with no style, it draws its moves from its policy."""
         return Seat(PortableEvaluator(network, device=self.device), style or Style())
 
-    def alternating(self, count: int) -> np.ndarray:
-        """Return `Job.turns` in which seat 0 starts the even games, and seat 1 the odd ones."""
-        return np.add.outer(np.arange(count), np.arange(self.game.longest)) % 2
-
     def play(
         self,
         run: Run,
@@ -62,10 +67,8 @@ class Arena:
 
     def match(self, run: Run, first: Seat, second: Seat, games: int, at_once: int) -> float | None:
         """Return the first's share of the points, colours alternating; None if time ran out."""
-        played = self.play(run, (first, second), self.alternating(games), at_once)
-        if played is None:
-            return None
-        return float(1 + np.mean(played.results * (1 - 2 * (np.arange(games) % 2)))) / 2
+        played = self.play(run, (first, second), alternating(self.game, games), at_once)
+        return None if played is None else first_seats_points(played) / games
 
 
 class Pool:

@@ -59,7 +59,7 @@ _ALPHAGO_ZERO = SelfPlay(
     match_sampled_moves=0,
 )
 _ALPHAZERO = SelfPlay(
-    _NOISY(800, PRESETS["alphazero"], uses_symmetries=False),
+    _NOISY(800, PRESETS["alphazero"], symmetry=0),
     _ZERO_LOSSES,
     window=1_000_000,
     reuse=1.0,

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.selfplay.agents import Style
 from ...engine.selfplay.appraiser import Appraiser
-from ...engine.selfplay.driver import PlayedGames
+from ...engine.selfplay.driver import PlayedGames, alternating
 from ...engine.selfplay.interface import BoardGame, StateEncoder
 from ..operations import Network
 from ..portable import PortableEvaluator
@@ -30,12 +31,14 @@ def gradient_batch(
     played: PlayedGames,
     turns: np.ndarray,
     baseline: Appraiser | None,
-    generator: np.random.Generator,
+    symmetry: int,
     multiple: int,
 ) -> Batch:
     """Return seat 0's moves with z - v as their targets, padded to a `multiple` with zeros.
 
     They are scaled so that the batch's mean loss is the paper's sum over moves, a game on average.
+    `symmetry` must be the one that seat 0 played under. Under another, a move that it played can be
+    all but impossible, and pushing that further down has no end.
     """
     games, plies = np.nonzero((turns == 0) & (np.arange(game.longest) < played.lengths[:, None]))
     count, parts = len(games), []
@@ -47,7 +50,7 @@ def gradient_batch(
         advantages = played.results[some_games] * (1 - 2 * (some_plies % 2))
         if baseline:
             advantages -= baseline(states, np.ones(multiple, bool)).value
-        turned = game.symmetries[generator.integers(len(game.symmetries), size=multiple)]
+        turned = game.symmetries[[symmetry] * multiple]
         policy, allowed = np.zeros(turned.shape, np.float32), np.empty(turned.shape, bool)
         moves = turned[rows, played.moves[some_games, some_plies]]
         policy[rows, moves] = advantages * (places < count) * padded / len(turns)
@@ -69,7 +72,7 @@ def train_by_policy_gradient(
     """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
     run, game = Run(recipe, LOSS_WEIGHTS, folder, minutes, terms), arena.game
     pool, encoder, value = Pool(run), game.encoder(recipe.architecture.encoding), None
-    opponents, turns = run.state.setdefault("opponents", [0]), arena.alternating(plan.step_games)
+    opponents, turns = run.state.setdefault("opponents", [0]), alternating(game, plan.step_games)
     if baseline:
         value = Appraiser(game, PortableEvaluator(baseline, device=arena.device), run.generator)
 
@@ -77,12 +80,14 @@ def train_by_policy_gradient(
         return arena.match(run, arena.seat(first), arena.seat(second), MATCH_GAMES, GAMES_AT_ONCE)
 
     while not run.is_finished:
-        seats = arena.seat(run.network()), arena.seat(pool[run.generator.choice(opponents)])
+        symmetry = int(run.generator.integers(len(game.symmetries)))
+        learner = arena.seat(run.network(), Style(symmetry=symmetry))
+        seats = learner, arena.seat(pool[run.generator.choice(opponents)])
         if played := arena.play(run, seats, turns, GAMES_AT_ONCE):
             step = run.state["steps"] = run.state.get("steps", 0) + 1
             write_records(folder / "games" / f"{step:06}.sgf", game, played)
             multiple = SAMPLES_AT_ONCE * run.devices
-            run.learn(gradient_batch(game, encoder, played, turns, value, run.generator, multiple))
+            run.learn(gradient_batch(game, encoder, played, turns, value, symmetry, multiple))
             run.progress.note({"games": step * plan.step_games})
             if step % plan.pool_steps == 0:
                 opponents.append(pool.add(run.network()))

@@ -62,8 +62,9 @@ class _Pipeline:
 
     def train(self) -> None:
         run, plan = self.run, self.plan
+        uses_symmetries = plan.style.symmetry is None
         while run.progress.samples < plan.reuse * run.state["positions"]:
-            run.learn(self.replay.draw(run.generator, run.batch_size, plan.style.uses_symmetries))
+            run.learn(self.replay.draw(run.generator, run.batch_size, uses_symmetries))
             if run.progress.fraction == 1:
                 return
 
@@ -73,10 +74,10 @@ class _Pipeline:
             Style(plan.match_simulations, plan.style.settings),
             sampled_moves=plan.match_sampled_moves,
             keeps_tree=plan.style.keeps_tree,
-            uses_symmetries=plan.style.uses_symmetries,
+            symmetry=plan.style.symmetry,
         )
-        seats = (self.arena.seat(network, style) for network in (first, second))
-        return self.arena.match(self.run, *seats, plan.match_games, plan.games_at_once)
+        one, other = (self.arena.seat(network, style) for network in (first, second))
+        return self.arena.match(self.run, one, other, plan.match_games, plan.games_at_once)
 
     def gate(self) -> None:
         """Let the network in training challenge the best so far (AlphaGo Zero, "Evaluator")."""

@@ -20,17 +20,19 @@ from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.engine.search.tree import ROOT
 from kosumi.engine.selfplay.agents import Style
-from kosumi.engine.selfplay.driver import NEVER, Job, PlayedGames, Seat, play_games
+from kosumi.engine.selfplay.driver import NEVER, Job, PlayedGames, Seat, alternating, play_games
 from kosumi.engine.selfplay.go import Go
 from kosumi.engine.sgf_writer import game_to_sgf
 from kosumi.engine.workers import Threads
 from kosumi.nets.alphago_networks import AlphaGoPair, PolicyNetwork
+from kosumi.nets.kosumi_file import save_network
 from kosumi.nets.loading import load_network
+from kosumi.nets.shapes import random_weights
 from kosumi.nets.train import progress, reinforce
 from kosumi.nets.train.arena import Arena
 from kosumi.nets.train.games import load_games
 from kosumi.nets.train.loop import Run
-from kosumi.nets.train.plans import SelfPlay
+from kosumi.nets.train.plans import Reinforce, SelfPlay
 from kosumi.nets.train.recipe import Recipe
 from kosumi.nets.train.replay import Replay, write_records
 from kosumi.nets.train.resignation import resignation_threshold
@@ -112,9 +114,9 @@ def test_alphago_from_records_to_a_search_with_each_part_switched_off(
 
 
 def test_the_policy_gradient_is_the_papers_sum_over_the_learners_moves():
-    go, generator = Go(3, 0.5), np.random.default_rng(0)
-    played, turns = random_games(go, 6), Arena(go, Threads()).alternating(6)
-    batch = reinforce.gradient_batch(go, go.encoder(ZERO), played, turns, None, generator, 16)
+    go = Go(3, 0.5)
+    played, turns = random_games(go, 6), alternating(go, 6)
+    batch = reinforce.gradient_batch(go, go.encoder(ZERO), played, turns, None, 5, 16)
     expected = [
         result * (-1) ** game
         for game, (length, result) in enumerate(zip(played.lengths, played.results, strict=True))
@@ -124,6 +126,21 @@ def test_the_policy_gradient_is_the_papers_sum_over_the_learners_moves():
     np.testing.assert_allclose(weights, expected + [0] * (-len(expected) % 16), atol=1e-6)
     stones = batch.planes[..., :2].any(axis=3).reshape(-1, 9)
     assert not batch.policy[~batch.allowed].any() and not batch.allowed[:, :9][stones].any()
+
+
+def test_the_policy_gradient_sees_each_move_as_the_learner_did(tmp_path, monkeypatch):
+    batches, tower, learn = [], PolicyNetwork(2, 4, 4), Run.learn
+    monkeypatch.setattr(Run, "learn", lambda run, batch: batches.append(batch) or learn(run, batch))
+    # Each point is far likelier than the next, so the learner's choice depends on the symmetry.
+    ordered = random_weights(tower, 0)
+    ordered["head.points.bias"][:] = -30.0 * np.arange(len(ordered["head.points.bias"]))
+    recipe = Recipe(tower, initial_weights=ordered, optimizer="sgd", kernel_threads=1)
+    arena, plan = Arena(Go(4, 0.5), Threads()), Reinforce(step_games=2)
+    reinforce.train_by_policy_gradient(arena, plan, None, recipe, tmp_path, 0.1, {})
+    assert len(batches) > 2
+    for batch in batches:
+        rows = batch.policy.any(axis=1)
+        assert (abs(batch.policy).argmax(axis=1) == batch.allowed.argmax(axis=1))[rows].all()
 
 
 def test_a_value_game_gives_the_position_after_its_random_move(network, tmp_path):
@@ -280,7 +297,17 @@ def test_the_value_benchmark_measures_both_methods_against_the_winner(tmp_path, 
     options = ["--games", str(tmp_path), "--size", "5", "--precision", "float32", "--json"]
     assert main(["bench", "value", *options]) == 0
     figures = json.loads(capsys.readouterr().out)
-    assert figures["move_0_games"] == 60 and figures["move_0_rollouts"] > 0.4
+    assert figures["move_0_games"] == 60 and 0.25 < figures["move_0_rollouts"] < 0.75
     for method in ("network", "rollouts"):
         low, high = figures[f"move_24_{method}_interval"]
         assert low < figures[f"move_24_{method}"] < min(high, figures[f"move_0_{method}"])
+
+
+def test_a_trained_policy_beats_an_untrained_one_with_either_colour(tmp_path, capsys):
+    untrained, tower = tmp_path / "untrained.safetensors", PolicyNetwork(2, 8, None)
+    save_network(untrained, tower, random_weights(tower, 0), {})
+    options = ["--size", "7", "--positions", "20", "--precision", "float32", "--json"]
+    for first, second, wins in ((weights.NETWORK, untrained, 1), (untrained, weights.NETWORK, 0)):
+        words = ["--weights", str(first), "--opponent", str(second), *options]
+        assert main(["bench", "policies", *words]) == 0
+        assert json.loads(capsys.readouterr().out)["win_rate"] == pytest.approx(wins, abs=0.1)
