@@ -17,6 +17,7 @@ from kosumi.engine.notation import parse_vertex
 from kosumi.engine.rules import RULE_SETS
 from kosumi.engine.search import atomics
 from kosumi.engine.search import search as search_module
+from kosumi.engine.search import worker as worker_module
 from kosumi.engine.search.evaluator import Evaluation
 from kosumi.engine.search.pruning import children
 from kosumi.engine.search.search import Search
@@ -143,6 +144,8 @@ def test_many_threads_lose_no_visit_and_leave_no_virtual_loss(tables, mode, size
 
 @pytest.mark.parametrize("mode", MODES)
 def test_a_full_tree_is_recycled_and_loses_no_visit(tables, mode, monkeypatch):
+    # On a busy machine the threshold would rise until the tree no longer fills.
+    monkeypatch.setattr(worker_module, "MAX_THRESHOLD", 1.0)
     search = Search(stand_in(), tables, MODES[mode], threads=8, memory=0)
     prunings, prune = [], search.prune
 
