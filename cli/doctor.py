@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
     _show("Packages", ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES))
     _show(
         "CPU",
-        f"{available_cores()} cores; {processor_name()}",
+        f"{processor_name()}; cores: {available_cores()}",
     )
     plugins = accelerator_plugins()
     _show("JAX plug-ins", ", ".join(plugins) or "none, so no GPU or TPU")

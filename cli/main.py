@@ -1,7 +1,7 @@
 """The entry point: picks a command, and turns failures into one-line messages."""
 
 import argparse
-import importlib
+import importlib.metadata
 import io
 import logging
 import os
@@ -37,9 +37,10 @@ def _configured(options: argparse.Namespace) -> list[str]:
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     """Return a command's options, those in its file included. `run` is the command itself."""
     words = list(arguments)
-    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help")):
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "gtp")
     parser = argparse.ArgumentParser(prog="kosumi", description="A Go engine.")
+    parser.add_argument("--version", action="version", version=importlib.metadata.version("kosumi"))
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)

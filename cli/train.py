@@ -1,11 +1,10 @@
 """`kosumi train`: its stages and their options."""
 
 import argparse
-import importlib.util
 
 from .. import weights
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
-from ..engine.errors import KosumiError
+from ..engine.extras import require_extra
 from ..engine.game import MAX_KOMI
 from ..engine.machine import available_cores
 from .engine_options import DEVICES, add_ray_argument
@@ -96,10 +95,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Train one stage, and print the path of what it made."""
-    if not all(importlib.util.find_spec(name) for name in ("matplotlib", "optax")):
-        raise KosumiError(
-            "training needs the [train] extra: pip install '.[train]' in the checkout"
-        )
+    require_extra("train", "training")
     from .train_stages import STAGES
 
     print(STAGES[options.stage](options))

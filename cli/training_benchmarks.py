@@ -9,6 +9,7 @@ from typing import Any
 from ..bench import accuracy, value
 from ..bench.statistics import proportion
 from ..engine.errors import KosumiError
+from ..engine.extras import require_extra
 from ..engine.workers import Threads
 from ..nets.cluster.connection import LOCAL, connect
 from ..nets.kosumi_network import KosumiNetwork
@@ -32,7 +33,8 @@ def _labels(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
 
 def _training(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
-    from ..bench.training import training_rate  # needs the extra
+    require_extra("train", "this benchmark")
+    from ..bench.training import training_rate
 
     architecture = blueprint.require_network().architecture
     if not isinstance(architecture, KosumiNetwork):
@@ -48,7 +50,8 @@ def _training(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
 
 def _recipes(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
-    from ..bench.training import first_step  # needs the extra
+    require_extra("train", "this benchmark")
+    from ..bench.training import first_step
 
     figures = {}
     for stage, recipes in RECIPES.items():

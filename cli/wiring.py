@@ -19,7 +19,7 @@ from ..engine.search.search import Search
 from ..engine.search.settings import FOR_STRONG_NETWORKS, PRESETS, SearchSettings
 from ..engine.workers import Threads, Workers
 from ..nets.alphago_networks import PolicyNetwork, ValueNetwork
-from ..nets.cluster.connection import connect
+from ..nets.cluster.connection import connect, require_reachable
 from ..nets.cluster.stations import start_stations
 from ..nets.cluster.workers import RayWorkers
 from ..nets.katago_network import KataGoNetwork
@@ -54,6 +54,11 @@ class Blueprint:
             self.network = load_network(options.weights)
         self.only_size = self.network.architecture.board_size if self.network else None
         self.settings = self._settings()
+        if options.ray:
+            if options.ensemble:
+                raise KosumiError("--ensemble cannot be used with --ray")
+            self.require_network()
+            require_reachable(options.ray)
 
     def _settings(self) -> SearchSettings:
         settings = PRESETS[self.options.preset]
@@ -99,8 +104,6 @@ class Blueprint:
         options = self.options
         if not options.ray:
             return ()
-        if options.ensemble:
-            raise KosumiError("--ensemble cannot be used with --ray")
         network = self.require_network()
         connect(options.ray)
         evaluator = PortableEvaluator(network, self.tables, options.device, options.precision)

@@ -1,6 +1,6 @@
 """Joining a Ray cluster, or starting one that only this machine can reach."""
 
-import importlib.util
+import importlib
 import logging
 import os
 import socket
@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 import psutil
 
 from ...engine.errors import KosumiError
+from ...engine.extras import require_extra
 from ...engine.machine import available_cores
 
 LOCAL = "local"
@@ -32,10 +33,7 @@ def _log_news(news: dict, ignore_prefix: bool = False) -> None:
 
 def import_ray(is_local: bool = False) -> Any:
     """Return the module. Whether it keeps to loopback is settled by the first call."""
-    if not importlib.util.find_spec("ray"):
-        raise KosumiError(
-            "--ray needs the [cluster] extra: pip install '.[cluster]' in the checkout"
-        )
+    require_extra("cluster", "--ray")
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     if is_local:
         # Despite its name, this is Ray's switch for listening on loopback alone, on any system.
@@ -84,8 +82,11 @@ def stop_local_cluster() -> None:
                     member.kill()
 
 
-def _require_listener(address: str) -> None:
-    """Ray itself would go on trying for minutes."""
+def require_reachable(address: str) -> None:
+    """Refuse quickly what `connect` cannot join. Ray itself would go on trying for minutes."""
+    require_extra("cluster", "--ray")
+    if address in (LOCAL, "auto"):
+        return
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if not (parts.hostname and parts.port):
@@ -100,8 +101,7 @@ def connect(address: str) -> None:
     ray = import_ray(address == LOCAL)
     if ray.is_initialized():
         return
-    if address not in (LOCAL, "auto"):
-        _require_listener(address)
+    require_reachable(address)
     try:
         if address == LOCAL:
             started: Future = Future()

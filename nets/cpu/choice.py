@@ -81,9 +81,10 @@ def cpu_evaluator(network: Network, tables: PolicyTables, precision: str = "auto
     except KosumiError:
         log.info("quantising %s", network.name)
         ranges, facts = _try_int8(exact := float_evaluator(network), tables)
+        verdict = ", ".join(f"{name} {figure:.3g}" for name, figure in facts.items())
+        log.info("int8 against float32: %s", verdict)
         with suppress(KosumiError):  # a full disk only costs the next start some time
             save_arrays(path, FORMAT, VERSION, ranges, facts)
-    log.info("int8 against float32: %s", ", ".join(f"{name} {n:.3g}" for name, n in facts.items()))
     if facts["policy_shift"] > MAX_POLICY_SHIFT or facts["win_rate_error"] > MAX_WIN_RATE_ERROR:
         level = logging.WARNING if precision == "int8" else logging.INFO
         log.log(level, "int8 is too inexact for %s on this CPU; using float32", network.name)

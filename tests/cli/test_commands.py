@@ -3,6 +3,7 @@ import os
 import shlex
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -91,12 +92,33 @@ def test_with_empty_caches_it_sets_up_moves_on_a_clock_and_leaves(tmp_path):
         ("--set speed=11", "unknown search setting"),
         ("--rules ing", "unknown rules"),
         ("--seconds -1", "not a number of at least"),
+        ("--ray nowhere", "cannot reach a Ray cluster at nowhere"),
+        ("--ray local --ensemble", "--ensemble cannot be used"),
     ],
 )
 def test_a_bad_option_is_one_line_on_stderr(arguments, cause):
     finished = run(arguments, "boardsize 9\n")
     assert finished.returncode and "=" not in finished.stdout
     assert cause in finished.stderr.splitlines()[-1] and "Traceback" not in finished.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "module", "extra"),
+    [
+        ("train alphazero --out run --minutes 1", "optax", "train"),
+        ("bench recipes", "optax", "train"),
+        ("bench training", "matplotlib", "train"),
+        ("play --ray local", "ray", "cluster"),
+    ],
+)
+def test_a_missing_extra_is_named_at_the_start(arguments, module, extra, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert main(arguments.split()) == 1
+    assert f"-m pip install 'kosumi[{extra}]'" in capsys.readouterr().err
+
+
+def test_the_version_is_the_one_that_gtp_gives():
+    assert run("", "version\n").stdout == f"= {run('--version').stdout}\n"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
