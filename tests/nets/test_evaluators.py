@@ -161,19 +161,24 @@ def test_a_search_keeps_every_device_busy_with_fixed_shapes(network, tables, jax
     assert len(jax_devices) == 2
     evaluator = JaxEvaluator(network, jax_devices)
     evaluator.prepare(5)
-    forward, calls, together = evaluator.forward, [], threading.Barrier(2)
+    forward, calls = evaluator.forward, []
+    one_at_a_time, overlapped = threading.Lock(), threading.Event()
 
     def watched(weights, planes, scalars):
         calls.append((planes.device, len(planes)))
-        if len(calls) in (30, 31):
-            together.wait(30)  # breaks unless two batches are in flight at once
+        # Any one batch may hold the only leaf worth visiting, so each gives another a chance.
+        if one_at_a_time.acquire(blocking=False):
+            overlapped.wait(0.1)
+            one_at_a_time.release()
+        else:
+            overlapped.set()
         return forward(weights, planes, scalars)
 
     evaluator.forward = watched
     search = Search(evaluator, tables, PRESETS["alphazero"], threads=1)
     search.set_root(Game(Setup(5)), 1)
     search.run(1200)
-    assert search.visits == 1200
+    assert search.visits == 1200 and overlapped.is_set()
     assert {device for device, _ in calls} == set(jax_devices)
     assert {count for _, count in calls} == set(evaluator.batch_shapes)
 
