@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the stages and their options. One that is not given takes its recipe's value."""
     add = (common := _group()).add_argument
     add("--out", type=path, required=True, metavar="DIR", help="a run in DIR is resumed")
-    add("--minutes", type=number(0.001), required=True, help="in all, earlier starts included")
+    add("--minutes", type=number(0.001), required=True, help="in all; for `label`, so many more")
     add("--seed", type=whole(0), default=0)
 
     add = (records := _group()).add_argument
