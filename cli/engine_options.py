@@ -47,7 +47,7 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=whole(0, 2**63 - 1), help="repeatable with --threads 1 and --visits")
     add("--device", choices=DEVICES, default="auto")
     add("--precision", choices=("auto", "int8", "float32", "float16", "bfloat16"), default="auto")
-    add("--batch-size", type=whole(1, 1024), help="leaves that a thread evaluates at once")
+    add("--batch-size", type=whole(1, 1024), help="the most leaves in a thread's batch")
     add(
         "--ensemble",
         action=argparse.BooleanOptionalAction,

@@ -1,5 +1,6 @@
 """A search thread: it alternates between the kernels of `simulation` and the evaluator."""
 
+import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -10,9 +11,11 @@ from ..features.encoding import Encoder
 from ..features.symmetry import turned_moves
 from .evaluator import Evaluation, Evaluator
 from .simulation import SCRATCH, Batch, Shared, deliver, gather, new_batch
+from .tree import ROOT
 
 QUOTA = 256  # simulations between looks at the evaluator, where leaves wait
 ROLLOUT_QUOTA = 4  # the same where they do not
+FULL_BATCH_VISITS = 4096  # at the root, from which a CPU thread fills its batch
 MIN_QUEUE = 8  # leaves, where they do not wait
 THRESHOLD_STEP, MAX_THRESHOLD = 1.05, 1000.0
 COLLISION_PAUSE = 0.0002  # seconds to give the thread that holds the only leaf worth visiting
@@ -44,7 +47,7 @@ class Worker:
         capacity = batch_size if self._leaves_wait else max(batch_size, MIN_QUEUE)
         self._batch = new_batch(capacity)
         self._spare = None if self._leaves_wait else new_batch(capacity)
-        counters = shared.tree.counters
+        counters, self._value_visits = shared.tree.counters, shared.tree.nodes["value_visits"]
         self._flags = counters["is_stopped"], counters["is_full"], counters["budget"]
 
     def _is_running(self) -> bool:
@@ -73,9 +76,22 @@ class Worker:
         if not deliver(shared, scratch, batch, turned, logits, values, scores, owners, leads):
             raise KosumiError("the network's output is not a number")
 
+    def _growing_batch(self) -> Batch:
+        """Return the batch, with less room while the tree is young and this core evaluates it.
+
+        A batch spreads the cost of a call over its leaves, but each leaf after the first is chosen
+        without the others' results. That matters less as the tree grows, and the two balance at a
+        size in proportion to the root of the visits.
+        """
+        batch, visits = self._batch, int(self._value_visits[ROOT])
+        if self.evaluator is None or self.evaluator.queue_depth or not self._leaves_wait:
+            return batch
+        room = math.ceil(len(batch.collisions) * math.sqrt((visits + 1) / FULL_BATCH_VISITS))
+        return batch._replace(collisions=batch.collisions[:room])
+
     def step(self, quota: int = QUOTA) -> int:
         """Run simulations and wait for their evaluation; return how many there were."""
-        started = gather(self.shared, self.scratch, self._batch, quota, True)
+        started = gather(self.shared, self.scratch, self._growing_batch(), quota, True)
         self._deliver(self._batch, *self._evaluate(self._batch))
         return started
 

@@ -12,7 +12,8 @@ from ..operations import Network
 
 SIZES_KEPT = 2  # each holds a copy of the weights
 POINTS_AT_ONCE = 800  # more would leave the cache
-SMALL_NETWORK = 300_000  # weights
+LARGEST_BATCH = 8
+BATCH_WEIGHTS = 3_200_000  # weights times positions: work enough to hide the cost of a call
 
 Model: TypeAlias = Callable[[Inputs], dict[str, np.ndarray]]
 
@@ -28,7 +29,7 @@ class CpuEvaluator:
         self.description = f"{network.name} on the CPU in {method}"
         # Batching spares a small network some overhead; a large one only loses by the virtual loss.
         weight_count = sum(array.size for array in network.weights.values())
-        self.batch_size = 2 if weight_count < SMALL_NETWORK else 1
+        self.batch_size = min(max(BATCH_WEIGHTS // weight_count, 1), LARGEST_BATCH)
         self._models: dict[int, Model] = {}
         self._building = threading.Lock()
 

@@ -297,3 +297,23 @@ def test_a_failing_evaluator_gives_an_error_and_the_search_recovers(
 def test_impossible_settings_are_refused():
     with pytest.raises(KosumiError, match="rollout_share"):
         SearchSettings(rollout_share=1.5)
+
+
+@pytest.mark.parametrize(("queue_depth", "grows"), [(0, True), (1, False)])
+def test_a_cpu_batch_grows_with_the_tree_and_an_accelerator_s_starts_full(
+    tables, queue_depth, grows
+):
+    counts = []
+
+    def answer(inputs):
+        counts.append(len(inputs.planes))
+        return flat(inputs)
+
+    evaluator = Scripted(answer)
+    evaluator.batch_size, evaluator.queue_depth = 8, queue_depth
+    search = searched(evaluator, tables, NETWORK_ONLY, Game(Setup(9)), 4200, seed=0)
+    assert search.visits == 4200 and max(counts) == 8
+    before = np.cumsum(counts) - counts
+    largest = [np.array(counts)[before < visits].max() for visits in (60, 250)]
+    assert largest == ([1, 2] if grows else [8, 8])
+    assert_at_rest(search)
