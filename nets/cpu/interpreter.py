@@ -9,6 +9,7 @@ from ...engine.jit import Records, kernel, record_type
 from .attention import attend
 from .lanes import LANES, Vector, add_lanes, fill, load, maximum, minimum, power_of_two, store
 from .products import multiply
+from .sparse import convolve_sparse, is_sparse
 from .stem import convolve_planes
 from .winograd import convolve
 
@@ -34,6 +35,7 @@ INSTRUCTION = record_type(
     weights=np.int64,  # an offset
     # STEM: the width. AFFINE: the activation. ADD: the other's rows. PLACE: the first channel.
     # NORMALIZE: the rows that share one divisor. ATTEND: the heads.
+    # CONVOLVE: the offset of the kernel for `convolve_sparse`, or 0 if there is none.
     detail=np.int64,
 )
 
@@ -117,7 +119,11 @@ def execute(
     for step in program:
         source, target = step.source * batch, step.target * batch
         matrix, inputs, outputs = step.weights, step.inputs, step.outputs
-        if step.code == CONVOLVE:
+        if step.code == CONVOLVE and step.detail and is_sparse(memory, source, batch, size, inputs):
+            convolve_sparse(
+                memory, source, target, scratch, batch, size, weights, step.detail, inputs
+            )
+        elif step.code == CONVOLVE:
             convolve(memory, source, target, scratch, batch, size, weights, matrix, inputs, outputs)
         elif step.code == MULTIPLY:
             multiply(memory, source, target, batch * step.rows, weights, matrix, inputs, outputs)

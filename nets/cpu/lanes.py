@@ -159,6 +159,33 @@ def where_positive(_: Any, test: Any, vector: Any) -> Any:
     return _VECTOR(test, vector), generate
 
 
+@_intrinsic
+def nonzero_bits(_: Any, vector: Any) -> Any:
+    """`nonzero_bits(vector)` returns an integer with a bit set for each lane that is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.fcmp_unordered("!=", arguments[0], ir.Constant(_LLVM_TYPE, None))
+        return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(vector), generate
+
+
+@_intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    """`count_bits(bits)` returns how many are set."""
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@_intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """`lowest_bit(bits)` returns the place of the first that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
 def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # "contract" lets a product and a sum become one fused multiply-add.

@@ -10,6 +10,7 @@ from . import interpreter as codes
 from .attention import attention_scratch, attention_table
 from .lanes import LANES, aligned_zeros, whole_vectors
 from .products import ROWS_AT_ONCE, pack_matrices
+from .sparse import fits_sparse
 from .stem import pack_stem
 from .winograd import transform_kernel
 
@@ -103,6 +104,10 @@ class _Recorder:
             self.emit(codes.STEM, tensor, result, pack_stem(kernel), detail=width)
         elif width == 1:
             self.emit(codes.MULTIPLY, tensor, result, pack_matrices(kernel))
+        elif width == 3 and fits_sparse(tensor.width, result.width):
+            matrices = transform_kernel(kernel)
+            both, plain = np.append(matrices, kernel), self._weight_count + matrices.size
+            self.emit(codes.CONVOLVE, tensor, result, both, detail=plain)
         elif width == 3:
             self.emit(codes.CONVOLVE, tensor, result, transform_kernel(kernel))
         else:

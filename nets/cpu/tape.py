@@ -7,7 +7,7 @@ result, and notes how to pass a gradient back; `backward` then runs those notes 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NoReturn
+from typing import Literal, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .channelwise import affine, affine_backward
 from .lanes import aligned_zeros, whole_vectors
 from .products import ROWS_AT_ONCE, multiply, multiply_transposed, pack_matrices
 from .program import UnsupportedLayerError
+from .sparse import convolve_sparse, fits_sparse, is_sparse
+from .sparse_backward import pass_back_sparse
 from .stem import convolve_planes, pack_stem, unpack_stem
 from .winograd import (
     PRODUCTS,
@@ -28,6 +30,8 @@ from .winograd import (
 )
 
 MEMORY_FLOATS = 2**29  # address space; the system provides only what is touched
+
+Packing: TypeAlias = Callable[[np.ndarray], np.ndarray]  # puts a kernel in the order it is read
 
 
 @dataclass(eq=False)
@@ -41,6 +45,7 @@ class Tensor:
     channels: int
     needs_gradient: bool = True
     gradient: np.ndarray | None = None
+    is_rectified: bool = False  # it comes from a ReLU, so its zeros need no gradient
 
 
 class PackedWeights:
@@ -48,22 +53,21 @@ class PackedWeights:
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.arrays = arrays
-        self._packed: dict[tuple[str, bool], np.ndarray] = {}
+        self._packed: dict[tuple[str, Packing, bool], np.ndarray] = {}
 
-    def kernel(self, name: str, is_backward: bool, is_stem: bool = False) -> np.ndarray:
+    def kernel(self, name: str, pack: Packing, is_backward: bool = False) -> np.ndarray:
         """Return a layer's matrices, or those that carry a gradient back through it."""
-        if (name, is_backward) not in self._packed:
+        if (name, pack, is_backward) not in self._packed:
             given = self.arrays[name]
             given = given[::-1, ::-1].swapaxes(2, 3) if is_backward else given
             width, _, inputs, outputs = given.shape
             kernel = np.zeros((width, width, whole_vectors(inputs), whole_vectors(outputs)), "f")
             kernel[:, :, :inputs, :outputs] = given
-            pack = pack_stem if is_stem else transform_kernel if width == 3 else pack_matrices
             matrices = pack(kernel)
             packed = aligned_zeros(matrices.size)
             packed.reshape(matrices.shape)[...] = matrices
-            self._packed[name, is_backward] = packed
-        return self._packed[name, is_backward]
+            self._packed[name, pack, is_backward] = packed
+        return self._packed[name, pack, is_backward]
 
 
 class Tape:
@@ -75,7 +79,7 @@ class Tape:
         self._base = self._memory.ctypes.data
         # Tensors are stacked from the start of the memory, and the gradients' sums from its end.
         self._top, self._bottom = 0, MEMORY_FLOATS
-        self._sums: dict[str, np.ndarray] = {}
+        self._sums: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
         self._notes: list[tuple[Tensor, Callable[[np.ndarray], None]]] = []
         self._weights = PackedWeights({})
 
@@ -102,17 +106,18 @@ class Tape:
     def take_gradients(self) -> dict[str, np.ndarray]:
         """Return the sum of each weight's gradient since the last call."""
         gradients = {}
-        for name, sums in self._sums.items():
+        for (name, _), sums in self._sums.items():
             shape = self._weights.arrays[name].shape
-            if sums.ndim == 4:
-                found = unpack_stem(sums)
-            elif len(shape) == 4:
+            if sums.ndim == 5:  # the stem's; the extra axis tells it from a plain kernel's
+                found = unpack_stem(sums[0])
+            elif sums.ndim == 3:
                 # `correlate` ran after the backward convolution, so it saw the flipped kernel.
                 kernel = restore_gradient(sums) if shape[0] == 3 else sums[None]
                 found = kernel[::-1, ::-1].swapaxes(2, 3)
             else:
                 found = sums
-            gradients[name] = found[tuple(map(slice, shape))].copy()
+            # A layer has two sums if it was sparse in some passes only.
+            gradients[name] = gradients.get(name, 0) + found[tuple(map(slice, shape))]
             sums[...] = 0
         return gradients
 
@@ -132,12 +137,12 @@ class Tape:
         return result
 
     def _sum(self, name: str, *shape: int) -> np.ndarray:
-        if name not in self._sums:
+        if (key := (name, shape)) not in self._sums:
             self._bottom -= math.prod(shape)
             self._require_room()
-            self._sums[name] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
-            self._sums[name][...] = 0
-        return self._sums[name]
+            self._sums[key] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
+            self._sums[key][...] = 0
+        return self._sums[key]
 
     def _at(self, array: np.ndarray) -> int:
         return (array.__array_interface__["data"][0] - self._base) // array.itemsize
@@ -161,12 +166,12 @@ class Tape:
 
     def _product(self, name: str, source: np.ndarray, outputs: int, is_back: bool) -> np.ndarray:
         (batch, side, _, inputs), memory = source.shape, self._memory
-        result, matrices = (
-            self._new(batch, side, side, outputs),
-            self._weights.kernel(name, is_back),
+        result, is_wide = self._new(batch, side, side, outputs), len(self._weights.arrays[name]) > 1
+        matrices = self._weights.kernel(
+            name, transform_kernel if is_wide else pack_matrices, is_back
         )
         at, to = self._at(source), self._at(result)
-        if len(self._weights.arrays[name]) == 3:
+        if is_wide:
             convolve(memory, at, to, 0, batch, side, matrices, 0, inputs, outputs)
         else:
             multiply(memory, at, to, batch * side * side, matrices, 0, inputs, outputs)
@@ -174,15 +179,30 @@ class Tape:
 
     def _stem(self, kernel: str, planes: np.ndarray, channels: int, width: int) -> Tensor:
         outputs, memory = whole_vectors(channels), self._memory
-        result, matrix = (
-            self._new(*planes.shape[:3], outputs),
-            self._weights.kernel(kernel, False, True),
-        )
+        result = self._new(*planes.shape[:3], outputs)
+        matrix = self._weights.kernel(kernel, pack_stem)
         convolve_planes(memory, self._at(result), planes, matrix, 0, width, outputs, False)
 
         def pass_back(gradient: np.ndarray) -> None:
-            sums = self._at(self._sum(kernel, planes.shape[3], width, width, outputs))
+            sums = self._at(self._sum(kernel, 1, planes.shape[3], width, width, outputs))
             convolve_planes(memory, self._at(gradient), planes, memory, sums, width, outputs, True)
+
+        return self._noted(result, channels, pass_back)
+
+    def _convolve_sparse(self, kernel: str, tensor: Tensor, channels: int) -> Tensor:
+        (batch, side, _, inputs), outputs = tensor.value.shape, whole_vectors(channels)
+        memory, source = self._memory, self._at(tensor.value)
+        result, matrix = (
+            self._new(batch, side, side, outputs),
+            self._weights.kernel(kernel, np.ravel),
+        )
+        convolve_sparse(memory, source, self._at(result), 0, batch, side, matrix, 0, inputs)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            before, sums = self._new(*tensor.value.shape), self._sum(kernel, 3, 3, inputs, outputs)
+            places = source, self._at(gradient), self._at(before), self._at(sums)
+            pass_back_sparse(memory, *places, 0, batch, side, matrix, inputs)
+            self._receive(tensor, before)
 
         return self._noted(result, channels, pass_back)
 
@@ -190,10 +210,13 @@ class Tape:
         if width not in (1, 3):
             raise UnsupportedLayerError(f"a {width}x{width} convolution")
         (batch, side, _, inputs), outputs = tensor.value.shape, whole_vectors(channels)
-        memory = self._memory
+        memory, source = self._memory, self._at(tensor.value)
+        may_skip = width == 3 and tensor.is_rectified and fits_sparse(inputs, outputs)
+        if may_skip and is_sparse(memory, source, batch, side, inputs):
+            return self._convolve_sparse(kernel, tensor, channels)
 
         def pass_back(gradient: np.ndarray) -> None:
-            before, source = self._product(kernel, gradient, inputs, True), self._at(tensor.value)
+            before = self._product(kernel, gradient, inputs, True)
             sums = self._at(self._sum(kernel, PRODUCTS if width == 3 else 1, outputs, inputs))
             if width == 3:
                 correlate(memory, source, sums, 0, batch, side, outputs, inputs)
@@ -246,7 +269,9 @@ class Tape:
                     self._sum(term, shape[-1])[...] += total
             self._receive(tensor, before)
 
-        return self._noted(result, tensor.channels, pass_back)
+        noted = self._noted(result, tensor.channels, pass_back)
+        noted.is_rectified = is_relu
+        return noted
 
     def affine(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
         return self._affine(tensor, f"{name}.scale", f"{name}.bias", activation)

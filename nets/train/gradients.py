@@ -13,7 +13,7 @@ from ..flax_model import FlaxModel
 from ..operations import Architecture
 from .samples import Batch
 
-POINTS_AT_ONCE = 3000  # on a core: enough to pay for loading a layer's weights, and still cached
+POINTS_AT_ONCE = 6000  # on a core: enough to pay for a layer's weights and Python, and still cached
 
 Loss: TypeAlias = Callable[[Any, Batch], tuple[jax.Array, dict[str, jax.Array]]]  # of the heads
 
