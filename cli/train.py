@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--blocks", type=whole(1, 256), help="of a residual tower")
     add("--layers", type=whole(2, 256), help="convolutions, in a network without blocks")
     add("--channels", type=whole(3, 1024))
+    add("--pooling", action=argparse.BooleanOptionalAction, help="global, in every third block")
     add("--initial", type=path, metavar="FILE", help="start from this network; --blocks deepens it")
     add("--batch-size", type=whole(1))
     add("--learning-rate", type=number(0))

@@ -59,8 +59,8 @@ def _continued(start: Network, wanted: Trainable, options: argparse.Namespace) -
         if type(architecture) is not type(wanted):
             raise KosumiError(f"{name} is not the kind of network that this stage and recipe train")
     changed = with_options(architecture, options)
-    if isinstance(architecture, KosumiNetwork) and changed.blocks > architecture.blocks:
-        architecture = replace(architecture, blocks=changed.blocks)
+    if isinstance(architecture, KosumiNetwork) and changed.blocks >= architecture.blocks:
+        architecture = replace(architecture, blocks=changed.blocks, pooling=changed.pooling)
     if changed != architecture:
         raise KosumiError(f"{name} cannot change its sizes; only Kosumi's tower can gain blocks")
     return cast(Trainable, architecture)

@@ -18,11 +18,12 @@ MAX_LOG_SHARPNESS = 4.0
 
 @dataclass(frozen=True)
 class KosumiNetwork:
-    """The sizes of the tower. Every third block pools the whole board."""
+    """The sizes of the tower. With `pooling`, every third block also reads the whole board."""
 
     blocks: int = 6
     channels: int = 32
     head_channels: int = 32
+    pooling: bool = True
 
     @property
     def encoding(self) -> Encoding:
@@ -39,7 +40,7 @@ class KosumiNetwork:
         stem = ops.linear("stem", planes, channels, 3)
         trunk = ops.add(stem, ops.linear("scalars", scalars, channels, gain=0.1))
         for index in range(self.blocks):
-            pooled = channels // 3 if index % 3 == 2 else 0
+            pooled = channels // 3 if self.pooling and index % 3 == 2 else 0
             trunk = ResidualBlock(f"block{index}", channels, channels - pooled, pooled)(ops, trunk)
         trunk = ops.affine("tip", trunk, "relu")
         pooled = global_pool(ops, ops.linear("head.pooled", trunk, head, activation="relu"))

@@ -27,7 +27,10 @@ def read_checkpoint(folder: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]
     averages = {f"[2]{key[3:]}": array for key, array in arrays.items() if key[:3] == "[0]"}
     terms = {"architecture": "kosumi", "sizes": facts.get("sizes")}
     terms["optimizer"] = facts.get("optimizer", "muon")
-    return averages | arrays, {"terms": terms, "state": {}} | facts
+    facts = {"terms": terms, "state": {}} | facts
+    if facts["terms"]["architecture"] == "kosumi":
+        facts["terms"]["sizes"].setdefault("pooling", True)  # where it is not stated, it was used
+    return averages | arrays, facts
 
 
 def write_checkpoint(

@@ -31,8 +31,15 @@ log = logging.getLogger(__name__)
 
 
 def starting_weights(recipe: Recipe) -> dict[str, np.ndarray]:
-    """Return the first weights. A new block is the identity, so a network can grow deeper."""
-    return random_weights(recipe.architecture, recipe.seed) | dict(recipe.initial_weights or {})
+    """Return the first weights: the recipe's where they fit, and random ones elsewhere.
+
+    A new block is the identity, so a network can grow deeper.
+    """
+    weights, given = random_weights(recipe.architecture, recipe.seed), recipe.initial_weights or {}
+    return {
+        name: given[name] if name in given and given[name].shape == drawn.shape else drawn
+        for name, drawn in weights.items()
+    }
 
 
 def make_learner(recipe: Recipe, loss_weights: Mapping[str, float]) -> Learner:

@@ -16,7 +16,8 @@ WARM_UP_STEPS = 100
 class Recipe:
     """The network, the optimiser and the schedule."""
 
-    architecture: Trainable = field(default_factory=KosumiNetwork)
+    # At this rate, a pooled block's bias soon switches all its units off for good.
+    architecture: Trainable = field(default_factory=lambda: KosumiNetwork(pooling=False))
     batch_size: int = 32
     learning_rate: float = 0.004
     seed: int = 0

@@ -23,7 +23,7 @@ from kosumi.engine.workers import Threads
 from kosumi.nets.cpu.choice import float_evaluator
 from kosumi.nets.kosumi_network import KosumiNetwork
 from kosumi.nets.loading import load_network
-from kosumi.nets.shapes import random_weights
+from kosumi.nets.shapes import array_shapes, random_weights
 from kosumi.nets.train import loop
 from kosumi.nets.train import teacher as teacher_module
 from kosumi.nets.train.distill import TeacherSamples, make_batch
@@ -105,7 +105,8 @@ def test_the_network_learns_and_resumes(folder, tables, tmp_path, jax_devices, c
     arrays, facts = load_arrays(checkpoint, "kosumi-checkpoint", 3)
     older = {name: array for name, array in arrays.items() if not name.startswith("[2]")}
     assert len(older) < len(arrays)
-    facts = {"sizes": facts["terms"]["sizes"], "progress": facts["progress"]}
+    sizes = {"blocks": 1, "channels": 16, "head_channels": 16}
+    facts = {"sizes": sizes, "progress": facts["progress"]}
     for version, kept, more in ((2, arrays, {"optimizer": "muon"}), (1, older, {})):
         save_arrays(checkpoint, "kosumi-checkpoint", version, kept, facts | more)
         run = loop.Run(recipe, samples.loss_weights, tmp_path, 3)
@@ -142,6 +143,20 @@ def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices)
     assert losses == pytest.approx(jax.tree.map(float, expected_losses), rel=1e-4)
     for name, array in expected.items():
         np.testing.assert_allclose(found[name], array, atol=1e-3 * float(abs(array).max()) + 1e-7)
+
+
+def test_blocks_that_lose_their_pooling_start_as_the_identity():
+    pooled, generator = KosumiNetwork(3, 24, 16), np.random.default_rng(0)
+    given = {
+        name: generator.normal(size=array.shape)
+        for name, array in random_weights(pooled, 0).items()
+    }
+    plain = replace(pooled, pooling=False)
+    weights = loop.starting_weights(Recipe(plain, initial_weights=given))
+    assert {name: array.shape for name, array in weights.items()} == array_shapes(plain)
+    drawn = {name for name, array in weights.items() if array is not given[name]}
+    assert drawn == {"block2.first.kernel", "block2.first.bias", "block2.second.kernel"}
+    assert not weights["block2.second.kernel"].any()
 
 
 def test_a_deeper_network_starts_where_the_shallower_ended(network, teacher):
