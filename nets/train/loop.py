@@ -15,10 +15,10 @@ from ...engine.files import require_writable
 from ...engine.threads import in_background
 from ..kosumi_file import describe, save_network
 from ..operations import Network
-from ..shapes import random_weights
 from ..zero_network import ZeroNetwork, fold_norms
 from .checkpoint import read_checkpoint, write_checkpoint
 from .gradients import DeviceGradients, KernelGradients
+from .growth import starting_weights
 from .learner import Learner, make_optimizer
 from .losses import total_loss
 from .progress import Progress
@@ -28,18 +28,6 @@ from .samples import Batch, Samples
 LATEST = "latest.safetensors"
 
 log = logging.getLogger(__name__)
-
-
-def starting_weights(recipe: Recipe) -> dict[str, np.ndarray]:
-    """Return the first weights: the recipe's where they fit, and random ones elsewhere.
-
-    A new block is the identity, so a network can grow deeper.
-    """
-    weights, given = random_weights(recipe.architecture, recipe.seed), recipe.initial_weights or {}
-    return {
-        name: given[name] if name in given and given[name].shape == drawn.shape else drawn
-        for name, drawn in weights.items()
-    }
 
 
 def make_learner(recipe: Recipe, loss_weights: Mapping[str, float]) -> Learner:

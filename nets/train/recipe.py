@@ -21,7 +21,7 @@ class Recipe:
     batch_size: int = 32
     learning_rate: float = 0.004
     seed: int = 0
-    initial_weights: Mapping[str, np.ndarray] | None = None  # any that it lacks are random
+    initial_weights: Mapping[str, np.ndarray] | None = None  # see `starting_weights`
     optimizer: str = "muon"
     decay_share: float = 0.6  # the rate falls to zero over this last part of the time
     kernel_threads: int = 0  # cores for Kosumi's own kernels; 0 for JAX on all its devices

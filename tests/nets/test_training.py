@@ -23,7 +23,7 @@ from kosumi.engine.workers import Threads
 from kosumi.nets.cpu.choice import float_evaluator
 from kosumi.nets.kosumi_network import KosumiNetwork
 from kosumi.nets.loading import load_network
-from kosumi.nets.shapes import array_shapes, random_weights
+from kosumi.nets.shapes import random_weights
 from kosumi.nets.train import loop
 from kosumi.nets.train import teacher as teacher_module
 from kosumi.nets.train.distill import TeacherSamples, make_batch
@@ -143,30 +143,6 @@ def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices)
     assert losses == pytest.approx(jax.tree.map(float, expected_losses), rel=1e-4)
     for name, array in expected.items():
         np.testing.assert_allclose(found[name], array, atol=1e-3 * float(abs(array).max()) + 1e-7)
-
-
-def test_blocks_that_lose_their_pooling_start_as_the_identity():
-    pooled, generator = KosumiNetwork(3, 24, 16), np.random.default_rng(0)
-    given = {
-        name: generator.normal(size=array.shape)
-        for name, array in random_weights(pooled, 0).items()
-    }
-    plain = replace(pooled, pooling=False)
-    weights = loop.starting_weights(Recipe(plain, initial_weights=given))
-    assert {name: array.shape for name, array in weights.items()} == array_shapes(plain)
-    drawn = {name for name, array in weights.items() if array is not given[name]}
-    assert drawn == {"block2.first.kernel", "block2.first.bias", "block2.second.kernel"}
-    assert not weights["block2.second.kernel"].any()
-
-
-def test_a_deeper_network_starts_where_the_shallower_ended(network, teacher):
-    deeper = replace(network.architecture, blocks=network.architecture.blocks + 3)
-    weights = loop.starting_weights(Recipe(deeper, initial_weights=network.weights))
-    inputs = teacher.label(7, 4, np.random.default_rng(0)).inputs
-    grown = float_evaluator(replace(network, architecture=deeper, weights=weights))
-    np.testing.assert_array_equal(
-        grown.evaluate(inputs).logits, float_evaluator(network).evaluate(inputs).logits
-    )
 
 
 def test_labels_are_turned_with_the_students_inputs(teacher, evaluator):
