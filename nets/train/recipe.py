@@ -16,7 +16,7 @@ WARM_UP_STEPS = 100
 class Recipe:
     """The network, the optimiser and the schedule."""
 
-    # At this rate, a pooled block's bias soon switches all its units off for good.
+    # At this rate, all the units of a pooled block can die within an hour.
     architecture: Trainable = field(default_factory=lambda: KosumiNetwork(pooling=False))
     batch_size: int = 32
     learning_rate: float = 0.004
