@@ -16,13 +16,14 @@ from ..engine.search.ensemble import SymmetryEnsemble
 from ..engine.search.evaluator import Evaluator
 from ..engine.search.remote import Station
 from ..engine.search.search import Search
-from ..engine.search.settings import FOR_STRONG_NETWORKS, PRESETS, SearchSettings
+from ..engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS, SearchSettings
 from ..engine.workers import Threads, Workers
 from ..nets.alphago_networks import PolicyNetwork, ValueNetwork
 from ..nets.cluster.connection import connect, require_reachable
 from ..nets.cluster.stations import start_stations
 from ..nets.cluster.workers import RayWorkers
 from ..nets.katago_network import KataGoNetwork
+from ..nets.kosumi_network import KosumiNetwork
 from ..nets.loading import load_network, make_evaluator
 from ..nets.operations import Network
 from ..nets.portable import PortableEvaluator
@@ -63,10 +64,9 @@ class Blueprint:
     def _settings(self) -> SearchSettings:
         settings = PRESETS[self.options.preset]
         architecture = self.network and self.network.architecture
-        if self.options.preset == "default" and isinstance(
-            architecture, KataGoNetwork | ZeroNetwork
-        ):
-            settings = FOR_STRONG_NETWORKS
+        if self.options.preset == "default" and not isinstance(architecture, KosumiNetwork):
+            is_strong = isinstance(architecture, KataGoNetwork | ZeroNetwork)
+            settings = FOR_STRONG_NETWORKS if is_strong else FOR_ROUGH_VALUES
         # Half of AlphaGo's pair does what it can, and rollouts or the tree policy do the rest.
         if isinstance(architecture, PolicyNetwork):
             settings = replace(settings, rollout_share=1.0)

@@ -22,7 +22,7 @@ _LIMITS = {
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """Values run from -1 for a loss to 1 for a win. The defaults are the `default` preset."""
+    """Values run from -1 for a loss to 1 for a win. Each preset says where it differs."""
 
     # The exploration rate after N visits is exploration + growth * ln(1 + (1 + N) / base).
     exploration: float = 2.0
@@ -69,7 +69,15 @@ class SearchSettings:
 
 
 PRESETS = {
-    "default": SearchSettings(),
+    # Tuned by matches with the shipped network, whose values are better without rollouts.
+    "default": SearchSettings(
+        exploration=1.0,
+        spread_share=0.85,
+        first_play_reduction=0.1,
+        rollout_share=0.0,
+        policy_temperature=0.85,
+        score_weight=0.25,
+    ),
     # Extended Data Table 5, and the resignation rule in the Methods.
     "alphago": SearchSettings(
         exploration=5.0,
@@ -109,11 +117,13 @@ PRESETS = {
     ),
 }
 
-# The default leans on its prior, rollouts and the score because the shipped network's values are
-# rough. Those of KataGo's and Leela Zero's networks are far better than any of the three.
+# KataGo's and Leela Zero's networks are searched much as their own engines search them, and are
+# trusted over rollouts with life and death.
 FOR_STRONG_NETWORKS = SearchSettings(
     exploration=1.0, spread_share=0.85, rollout_share=0.0, score_weight=0.25, ownership_share=0.6
 )
+# With rough values, or none but the rollouts', the search leans on its prior and the score.
+FOR_ROUGH_VALUES = SearchSettings()
 
 Parameters: TypeAlias = Any
 PARAMETERS = record_type(

@@ -163,7 +163,8 @@ def test_a_beginners_game_with_open_borders_and_a_large_dead_group(player):
 def test_under_japanese_rules_a_settled_game_costs_no_points(player):
     game = played(DEAD, JAPANESE, 6.5)
     for _ in range(2):
-        game.play(game.to_move, player.choose_move(game, Turn(game.to_move, visits=200)))
+        turn = Turn(game.to_move, visits=200, may_resign=False)
+        game.play(game.to_move, player.choose_move(game, turn))
     assert game.position.passes == 2
 
 

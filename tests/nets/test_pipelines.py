@@ -17,7 +17,7 @@ from kosumi.engine.game import Game, Setup
 from kosumi.engine.sampling import sample_games, tree_policy
 from kosumi.engine.search.pruning import children
 from kosumi.engine.search.search import Search
-from kosumi.engine.search.settings import PRESETS
+from kosumi.engine.search.settings import FOR_ROUGH_VALUES, PRESETS
 from kosumi.engine.search.tree import ROOT
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import NEVER, Job, PlayedGames, Seat, alternating, play_games
@@ -220,6 +220,11 @@ def test_self_play_resumes_with_its_window_optimiser_and_pool(stage, tmp_path, c
     assert any(key.startswith("[1]") and array.any() for key, array in arrays.items())
     assert train(f"{words} --komi 2.5", tmp_path, 60) == 1
     assert "give the same komi" in capsys.readouterr().err
+
+
+def test_only_kosumis_own_network_gets_the_tuned_defaults():
+    assert Blueprint(parse([])).settings == PRESETS["default"] != FOR_ROUGH_VALUES
+    assert Blueprint(parse(["--weights", "none"])).settings == FOR_ROUGH_VALUES
 
 
 def test_the_improved_recipe_goes_on_from_the_shipped_weights(network, tmp_path):
