@@ -128,6 +128,16 @@ def teacher(folder, tables, evaluator, monkeypatch):
     return Teacher(evaluator, load_games([folder]), tables, evaluator, {7: 0.75, 6: 0.25})
 
 
+def test_every_block_of_the_shipped_network_has_a_say(network, teacher):
+    inputs = teacher.label(7, 16, np.random.default_rng(0)).inputs
+    whole = float_evaluator(network).evaluate(inputs).logits
+    for block in range(network.architecture.blocks):
+        name = f"block{block}.second.kernel"
+        weights = {**network.weights, name: np.zeros_like(network.weights[name])}
+        without = float_evaluator(replace(network, weights=weights)).evaluate(inputs).logits
+        assert abs(without - whole).mean() > 0.02, name
+
+
 def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices):
     generator, architecture = np.random.default_rng(0), KosumiNetwork(3, 24, 16)
     weights = {
