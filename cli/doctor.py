@@ -7,6 +7,7 @@ import shutil
 import time
 
 from ..engine.files import cache_folder
+from ..engine.kernel_cache import remove_unused_kernels
 from ..engine.machine import available_cores, processor_name
 from ..nets.devices import accelerator_plugins, start_jax
 from .engine_options import add_engine_arguments
@@ -25,13 +26,10 @@ def _show(label: str, text: object) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    """Say what the engine will run on, and fill its caches."""
+    """Say what the engine will run on, fill its caches, and clear out older versions' kernels."""
     _show("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
     _show("Packages", ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES))
-    _show(
-        "CPU",
-        f"{processor_name()}; cores: {available_cores()}",
-    )
+    _show("CPU", f"{processor_name()}; cores: {available_cores()}")
     plugins = accelerator_plugins()
     _show("JAX plug-ins", ", ".join(plugins) or "none, so no GPU or TPU")
     _show("JAX devices", ", ".join(f"{d.platform} ({d.device_kind})" for d in start_jax()))
@@ -43,3 +41,4 @@ def run(options: argparse.Namespace) -> None:
     evaluator = Blueprint(options).build().search.evaluator
     _show("Evaluator", evaluator.description if evaluator else "none: rollouts only")
     _show("Ready", f"after {time.monotonic() - started:.1f} s")
+    remove_unused_kernels()

@@ -4,8 +4,6 @@ Kernels keep their state in NumPy records, which Numba passes as one pointer and
 structs (`board.color[point]`). They never allocate, so reference counting is switched off.
 """
 
-import hashlib
-import re
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -17,14 +15,13 @@ import numba
 import numpy as np
 from numba.core import config, types
 
-from .files import cache_folder
+from .kernel_cache import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 Records: TypeAlias = Any  # an array of records, whose fields no type checker can see
 FLAG = np.uint8  # Numba has no arrays of booleans inside records
 
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 _CONFIG_LOCK = threading.Lock()
 
 
@@ -50,18 +47,6 @@ def copy_record(record: Any) -> Any:
     return stack_records([record])[0]
 
 
-@cache
-def source_hash(path: Path) -> str:
-    """Hash a module together with all that it imports from this package."""
-    source = path.read_text(encoding="utf-8")
-    digest = hashlib.sha256(source.encode())
-    for dots, name in _RELATIVE_IMPORT.findall(source):
-        imported = path.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py")
-        if imported.exists():
-            digest.update(source_hash(imported).encode())
-    return digest.hexdigest()[:16]
-
-
 def _widen(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
 
@@ -72,9 +57,8 @@ def kernel(function: Function) -> Function:
     source = Path(function.__code__.co_filename)
     settings: Any = config
     with _CONFIG_LOCK:
-        # Numba would notice a change to a kernel's own file, but not to the kernels it calls.
         users_folder = settings.CACHE_DIR
-        settings.CACHE_DIR = str(cache_folder() / "kernels" / source_hash(source))
+        settings.CACHE_DIR = str(kernel_folder(source))
         try:
             dispatcher = compile_lazily(
                 cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False

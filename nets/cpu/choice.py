@@ -12,7 +12,7 @@ import numpy as np
 from ...engine.errors import KosumiError
 from ...engine.features.encoding import Inputs
 from ...engine.files import cache_folder, load_arrays, save_arrays
-from ...engine.jit import source_hash
+from ...engine.kernel_cache import source_hash
 from ...engine.machine import processor_name
 from ...engine.rollout.weights import PolicyTables
 from ..operations import Network

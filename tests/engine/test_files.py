@@ -1,11 +1,12 @@
 import os
+import time
 
 import numpy as np
 import pytest
 
-from kosumi.engine import files
+from kosumi.engine import files, kernel_cache
 from kosumi.engine.errors import KosumiError
-from kosumi.engine.jit import source_hash
+from kosumi.engine.kernel_cache import source_hash
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):
@@ -47,3 +48,16 @@ def test_compiled_code_is_keyed_by_what_a_module_imports(tmp_path):
         source_hash.cache_clear()
         hashes.add(source_hash(tmp_path / "caller.py"))
     assert len(hashes) == 2
+
+
+def test_only_kernels_long_out_of_use_are_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path)
+    (tmp_path / "module.py").write_text("f = 1")
+    used = source_hash(tmp_path / "module.py")
+    days_old = {used: 61, "a" * 16: 61, "b" * 16: 59, "notes": 61}
+    for name, days in days_old.items():
+        (tmp_path / "kernels" / name / "code").mkdir(parents=True)
+        os.utime(tmp_path / "kernels" / name, (time.time() - days * 86400,) * 2)
+    assert kernel_cache.kernel_folder(tmp_path / "module.py").name == used
+    kernel_cache.remove_unused_kernels()
+    assert {path.name for path in (tmp_path / "kernels").iterdir()} == {used, "b" * 16, "notes"}
