@@ -17,6 +17,7 @@ from ..bench.tournament import PAIRINGS, Tournament
 from ..engine.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.errors import KosumiError
 from ..engine.game import MAX_KOMI, Game, Setup, compile_board
+from ..engine.handicap import HANDICAP_KOMI
 from ..engine.judgement import judge
 from ..engine.notation import format_result
 from ..engine.rollout.weights import load_policy
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("second", nargs="?", help="the opponent's command line")
     add("--games", type=whole(1, 10**6), default=10, help="for each pairing")
     add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=Setup.size)
-    add("--komi", type=number(-MAX_KOMI, MAX_KOMI), default=Setup.komi)
+    add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default 7.5, or with a handicap 0.5")
     add("--rules", choices=RULE_SETS, default="chinese")
     add("--handicap", type=whole(0, 9), default=0, help="stones that the first engine gives")
     add("--opening-moves", type=whole(0, 20), default=0, help="random; each pair of games shares")
@@ -77,8 +78,10 @@ def _sequential_test(text: str | None) -> SequentialTest | None:
 
 
 def _pairings(options: argparse.Namespace) -> dict[Path, Terms]:
+    usual_komi = HANDICAP_KOMI if options.handicap else Setup.komi
+    komi = usual_komi if options.komi is None else options.komi
     terms = Terms(
-        *(options.first, options.second, options.size, options.komi, options.rules),
+        *(options.first, options.second, options.size, komi, options.rules),
         *(options.handicap, options.opening_moves, options.seed, options.clock),
     )
     opening(terms, 0)  # refuses a handicap that the board cannot take

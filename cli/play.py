@@ -12,7 +12,7 @@ from ..engine.clock import Budget
 from ..engine.errors import KosumiError
 from ..engine.files import cache_folder, write_atomically
 from ..engine.game import MAX_KOMI, Game, Move, Setup
-from ..engine.handicap import free_handicap
+from ..engine.handicap import HANDICAP_KOMI, free_handicap
 from ..engine.levels import FULL_STRENGTH, LEVELS
 from ..engine.notation import (
     COLOR_LETTERS,
@@ -34,7 +34,6 @@ from .wiring import Blueprint
 
 HELP = "Type a point such as D4, or: pass, undo, hint, score, save [FILE], resign, quit, help."
 HINTS, HINT_LENGTH = 3, 5
-HANDICAP_KOMI = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,9 +1,10 @@
-"""Where handicap stones go."""
+"""Where handicap stones go, and the komi that goes with them."""
 
 from .board.layout import board_points, point_at, row_and_column
 from .errors import KosumiError
 
 SMALLEST_HANDICAP_BOARD = 7
+HANDICAP_KOMI = 0.5  # only to break ties: the usual komi would take back a stone
 
 
 def max_fixed_handicap(size: int) -> int:

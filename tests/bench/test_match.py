@@ -97,6 +97,16 @@ def test_an_engine_that_cannot_start_is_an_error(tmp_path):
         Match(Terms("no-such-engine", script()), tmp_path, str, 60).run(1)
 
 
+@pytest.mark.parametrize(
+    ("options", "komi"), [("", 7.5), ("--handicap 2", 0.5), ("--handicap 2 --komi 0", 0)]
+)
+def test_the_default_komi_suits_the_handicap(tmp_path, options, komi):
+    terms = ["--size", "7", "--games", "1", "--out", str(tmp_path), *options.split()]
+    assert main(["match", script("resign"), script("resign"), *terms]) == 0
+    (record,) = tmp_path.glob("*.sgf")
+    assert sgf.Sgf_game.from_bytes(record.read_bytes()).get_komi() == komi
+
+
 def test_openings_come_in_pairs():
     terms = Terms("", "", opening_moves=4)
     lines = [opening(terms, number).moves for number in range(3)]
