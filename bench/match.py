@@ -29,7 +29,9 @@ def summarise(games: list[dict]) -> dict:
     """Return the first engine's results; a draw counts half.
 
     Forfeits and losses on time are of either engine, and `first_faults` the first engine's part.
+    `repeats` have the colours and moves of another game. Older files have no fingerprints to tell.
     """
+    courses = [(g["first_color"], g["fingerprint"]) for g in games if "fingerprint" in g]
     wins, draws = (sum(game["first_score"] == score for game in games) for score in (1, 0.5))
     return {
         "games": len(games),
@@ -41,6 +43,7 @@ def summarise(games: list[dict]) -> dict:
         "first_faults": sum(
             game["result"].endswith(("+F", "+T")) and not game["first_score"] for game in games
         ),
+        "repeats": len(courses) - len(set(courses)),
         "win_rate": (wins + draws / 2) / max(len(games), 1),
         "interval": wilson_interval(wins + draws / 2, len(games)),
     }

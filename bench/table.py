@@ -1,5 +1,6 @@
 """Two engines that play one game after another, on this machine or on a cluster's worker."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import ExitStack
 
@@ -10,6 +11,14 @@ from ..engine.sgf_writer import game_to_sgf
 from ..gtp.controller import Controller, EngineFailure, Refusal
 from .referee import Outcome, count_game, play_game, set_up
 from .terms import Terms, opening
+
+FINGERPRINT_BYTES = 8
+
+
+def _fingerprint(game: Game) -> str:
+    """Return a short text that is the same for two games only if their moves are."""
+    moves = " ".join(f"{move.color}:{move.point}" for move in game.moves)
+    return hashlib.blake2b(moves.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
 
 
 class Table:
@@ -75,6 +84,7 @@ class Table:
             "reason": outcome.reason,
             "first_score": 0.5 if outcome.winner == EMPTY else int(outcome.winner == first_color),
             "moves": len(game.moves),
+            "fingerprint": _fingerprint(game),
             "black_seconds": round(outcome.seconds[BLACK], 2),
             "white_seconds": round(outcome.seconds[WHITE], 2),
         }

@@ -116,6 +116,11 @@ def _describe(match: Match, summary: dict) -> str:
         f"Win rate {summary['win_rate']:.1%}, 95% interval {low:.1%} to {high:.1%}. "
         f"Games: {match.folder}"
     )
+    if summary["repeats"]:
+        text += (
+            f"\n{summary['repeats']} of the games repeated another move for move, so the interval "
+            "is too narrow. --opening-moves varies them."
+        )
     if test := summary.get("sprt"):
         verdict = f"{test['accepted']} accepted" if test["accepted"] else "undecided"
         text += f"\nSPRT: {verdict}, at a log-likelihood ratio of {test['log_ratio']:.2f}."

@@ -10,7 +10,7 @@ import pytest
 from sgfmill import sgf
 
 from kosumi.bench import referee
-from kosumi.bench.match import Match
+from kosumi.bench.match import Match, read_match, summarise
 from kosumi.bench.referee import ask_referee
 from kosumi.bench.statistics import SequentialTest, wilson_interval
 from kosumi.bench.terms import Terms, opening
@@ -105,6 +105,14 @@ def test_the_default_komi_suits_the_handicap(tmp_path, options, komi):
     assert main(["match", script("resign"), script("resign"), *terms]) == 0
     (record,) = tmp_path.glob("*.sgf")
     assert sgf.Sgf_game.from_bytes(record.read_bytes()).get_komi() == komi
+
+
+@pytest.mark.parametrize(("opening_moves", "repeats"), [(0, 2), (2, 0)])
+def test_repeated_games_are_counted(tmp_path, capsys, opening_moves, repeats):
+    terms = ["--size", "9", "--games", "4", "--opening-moves", str(opening_moves)]
+    assert main(["match", script("A1 resign"), script("A2"), *terms, "--out", str(tmp_path)]) == 0
+    assert ("2 of the games repeated" in capsys.readouterr().out) == bool(repeats)
+    assert summarise(read_match(tmp_path / "results.json")[1])["repeats"] == repeats
 
 
 def test_openings_come_in_pairs():
