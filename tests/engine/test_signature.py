@@ -1,0 +1,70 @@
+"""The search signature: the visits of seeded searches on one thread.
+
+A change that is not meant to alter play must leave it as it is. After one that is,
+`PYTHONPATH=tests python tests/engine/test_signature.py` records it again.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from arithmetic_network import ArithmeticEvaluator, arithmetic_tables
+from helpers import CYCLE, DEAD, KO, played
+from kosumi.engine.board.layout import point_of_move
+from kosumi.engine.features.encoding import KATAGO, KOSUMI
+from kosumi.engine.notation import format_vertex
+from kosumi.engine.rules import RULE_SETS
+from kosumi.engine.search.search import Search
+from kosumi.engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS
+
+RECORDED = Path(__file__).parents[1] / "data" / "search_signature.json"
+VISITS = 600
+SEARCHES = {
+    **{name: (KOSUMI, settings) for name, settings in PRESETS.items()},
+    "strong networks": (KATAGO, FOR_STRONG_NETWORKS),
+    "rough values": (KOSUMI, FOR_ROUGH_VALUES),
+    "tree policy's priors": (KOSUMI, replace(FOR_ROUGH_VALUES, network_priors=False)),
+    "no network": (None, FOR_ROUGH_VALUES),
+}
+POSITIONS = {
+    "opening": ("play b Q16; play w D4; play b Q3", "chinese", 19),
+    "ko": (KO, "japanese", 9),
+    "superko": (CYCLE, "tromp-taylor", 9),
+    "after a pass": (f"{DEAD}; play b pass", "chinese", 9),
+    "to the end": ("play b B2; play w pass", "tromp-taylor", 3),
+}
+
+
+def visits_by_move(search, game):
+    search.set_root(game, game.to_move)
+    search.run(VISITS)
+    return " ".join(
+        f"{format_vertex(point_of_move(candidate.move, game.size), game.size)}:{candidate.visits}"
+        for candidate in search.report().candidates[:8]
+    )
+
+
+def signature(name, tables):
+    """Search each position, then play the choice and search on in the tree that is kept."""
+    encoding, settings = SEARCHES[name]
+    evaluator = encoding and ArithmeticEvaluator(encoding)
+    found = {}
+    for title, (commands, rules, size) in POSITIONS.items():
+        search = Search(evaluator, tables, settings, memory=2**26, seed=1)
+        game = played(commands, RULE_SETS[rules], size=size)
+        found[title] = visits_by_move(search, game)
+        game.play(game.to_move, point_of_move(search.report().candidates[0].move, size))
+        found[f"{title}, a move later"] = visits_by_move(search, game)
+    return found
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_the_visits_are_those_recorded(name):
+    assert signature(name, arithmetic_tables()) == json.loads(RECORDED.read_text())[name]
+
+
+if __name__ == "__main__":
+    signatures = {name: signature(name, arithmetic_tables()) for name in SEARCHES}
+    RECORDED.write_text(json.dumps(signatures, indent=2) + "\n")
