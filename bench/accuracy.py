@@ -6,19 +6,21 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from ..engine.board.layout import MAX_MOVES, PASS, move_of_point
-from ..engine.board.position import Position, list_legal_moves
-from ..engine.errors import KosumiError
-from ..engine.features.encoding import KOSUMI, Encoder, Inputs
-from ..engine.game import Game
-from ..engine.notation import format_result, format_vertex
-from ..engine.player import Player
-from ..engine.probability import softmax
-from ..engine.records import parse_record
-from ..engine.rules import parse_rules
-from ..engine.search.evaluator import Evaluator, evaluate_positions
-from ..nets.train.games import PackedGame, sgf_files
-from ..nets.train.labels import OWNERSHIP_LEVELS, LabelStore
+from ..engine.base.errors import KosumiError
+from ..engine.base.probability import softmax
+from ..engine.go.adapters.search import evaluate_positions
+from ..engine.go.board.layout import MAX_MOVES, PASS, move_of_point
+from ..engine.go.board.position import Position, list_legal_moves
+from ..engine.go.features.encoding import KOSUMI
+from ..engine.go.game import Game
+from ..engine.go.notation import format_result, format_vertex
+from ..engine.go.play.player import Player
+from ..engine.go.rules import parse_rules
+from ..engine.go.sgf.reader import parse_record
+from ..engine.search.evaluator import Evaluator
+from ..engine.search.inputs import Encoder, Inputs
+from ..nets.train.go.games import PackedGame, sgf_files
+from ..nets.train.go.labels import OWNERSHIP_LEVELS, LabelStore
 
 
 def _draw_moves(games: Sequence[PackedGame], count: int) -> list[tuple[PackedGame, int]]:

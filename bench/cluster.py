@@ -5,8 +5,8 @@ from concurrent.futures import wait
 
 import numpy as np
 
-from ..engine.features.encoding import Inputs
-from ..engine.rollout.weights import PolicyTables
+from ..engine.go.rollout.weights import PolicyTables
+from ..engine.search.inputs import Inputs
 from ..engine.search.remote import Leaves, RemoteWorker
 from ..engine.search.search import Search
 from ..engine.search.settings import FOR_STRONG_NETWORKS

@@ -11,10 +11,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..engine.errors import KosumiError
-from ..engine.files import write_atomically
-from ..engine.game import Game
-from ..engine.threads import in_background
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import write_atomically
+from ..engine.base.threads import in_background
+from ..engine.go.game import Game
 from .statistics import SequentialTest, wilson_interval
 from .table import Table
 from .terms import Terms

@@ -3,8 +3,8 @@
 import re
 import time
 
-from ..engine.errors import KosumiError
-from ..engine.game import Game, Setup
+from ..engine.base.errors import KosumiError
+from ..engine.go.game import Game, Setup
 from ..gtp.controller import Controller
 from .referee import set_up
 

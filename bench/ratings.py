@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 from .statistics import DEVIATIONS
 
 ELO_PER_LOGIT = 400 / math.log(10)

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from ..engine.board.layout import BLACK, BOTH, EMPTY, PASS, WHITE
-from ..engine.clock import TimeControl
-from ..engine.counting import Judgement, count_without, lead_as_it_stands
-from ..engine.errors import KosumiError
-from ..engine.game import Game
-from ..engine.notation import COLOR_LETTERS, format_result, format_vertex, parse_vertex
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import BLACK, BOTH, EMPTY, PASS, WHITE
+from ..engine.go.counting import Judgement, count_without, lead_as_it_stands
+from ..engine.go.game import Game
+from ..engine.go.notation import COLOR_LETTERS, format_result, format_vertex, parse_vertex
+from ..engine.go.play.clock import TimeControl
 from ..gtp.controller import Controller, Refusal
 from .timekeeper import Timekeeper, time_settings
 

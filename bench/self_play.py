@@ -8,15 +8,15 @@ from itertools import count
 
 import numpy as np
 
+from ..engine.base.workers import Workers
+from ..engine.go.adapters.selfplay import Go, decisive_komi, fair_komi
 from ..engine.search.evaluator import Evaluator
 from ..engine.selfplay.driver import NEVER, Job, Seat, alternating, first_seats_points, play_games
-from ..engine.selfplay.go import Go, decisive_komi, fair_komi
-from ..engine.workers import Workers
-from ..nets.operations import Network
+from ..nets.architectures.operations import Network
+from ..nets.architectures.shapes import random_weights
+from ..nets.architectures.zero import ZeroNetwork, fold_norms
 from ..nets.portable import PortableEvaluator
-from ..nets.shapes import random_weights
 from ..nets.train.recipes import RECIPES, style_for_board
-from ..nets.zero_network import ZeroNetwork, fold_norms
 
 
 def policy_points(first: Evaluator, second: Evaluator, size: int, games: int, seed: int) -> float:

@@ -6,17 +6,18 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from ..engine.features.encoding import KATAGO, Encoder, Encoding, Inputs
-from ..engine.features.symmetry import turned_moves
-from ..engine.game import Game, Setup
-from ..engine.jit import stack_records
-from ..engine.rollout.ownership import rollout_ownership
-from ..engine.rollout.weights import PolicyTables
-from ..engine.sampling import sample_games
+from ..engine.base.jit import stack_records
+from ..engine.base.threads import in_background
+from ..engine.go.features.encoding import KATAGO
+from ..engine.go.features.symmetry import turned_moves
+from ..engine.go.game import Game, Setup
+from ..engine.go.rollout.ownership import rollout_ownership
+from ..engine.go.rollout.sampling import sample_games
+from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluation, Evaluator
+from ..engine.search.inputs import Encoder, Encoding, Inputs
 from ..engine.search.search import UNLIMITED, Search
 from ..engine.search.settings import SearchSettings
-from ..engine.threads import in_background
 
 ROLLOUTS_PER_CALL = 50
 POSITIONS = 4  # that a search is timed on, from the opening to the endgame

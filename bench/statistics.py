@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 
 DEVIATIONS = 1.96  # for 95%
 

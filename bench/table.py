@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from ..engine.board.layout import BLACK, BOTH, EMPTY, WHITE
-from ..engine.errors import KosumiError
-from ..engine.game import Game, compile_board
-from ..engine.sgf_writer import game_to_sgf
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import BLACK, BOTH, EMPTY, WHITE
+from ..engine.go.game import Game, compile_board
+from ..engine.go.sgf.writer import game_to_sgf
 from ..gtp.controller import Controller, EngineFailure, Refusal
 from .referee import Outcome, count_game, play_game, set_up
 from .terms import Terms, opening

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.board.layout import BLACK, WHITE, board_points, row_and_column
-from ..engine.clock import TimeControl
-from ..engine.errors import KosumiError
-from ..engine.game import Game, Move, Setup
-from ..engine.handicap import fixed_handicap
-from ..engine.rules import parse_rules
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import BLACK, WHITE, board_points, row_and_column
+from ..engine.go.game import Game, Move, Setup
+from ..engine.go.handicap import fixed_handicap
+from ..engine.go.play.clock import TimeControl
+from ..engine.go.rules import parse_rules
 from ..gtp.clock_commands import parse_time_control
 
 NEAREST_LINE, FARTHEST_LINE = 2, 4  # of random opening moves, from 0: corner points, as people play

@@ -2,7 +2,7 @@
 
 import math
 
-from ..engine.clock import TimeControl
+from ..engine.go.play.clock import TimeControl
 
 
 class Timekeeper:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 from typing import Any
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 
 PAIRINGS = ("round-robin", "gauntlet", "ladder")
 _NAME = re.compile(r"\w[\w.+-]{0,59}")

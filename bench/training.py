@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from ..engine.features.encoding import Encoding
-from ..nets.devices import start_jax
-from ..nets.kosumi_network import KosumiNetwork
-from ..nets.train import reinforce, value
-from ..nets.train.distill import TeacherSamples
-from ..nets.train.expert_moves import ExpertMoves
+from ..engine.search.inputs import Encoding
+from ..nets.accelerator.devices import start_jax
+from ..nets.architectures.kosumi import KosumiNetwork
+from ..nets.train.go import reinforce, value
+from ..nets.train.go.distill import TeacherSamples
+from ..nets.train.go.expert_moves import ExpertMoves
 from ..nets.train.loop import make_learner
 from ..nets.train.recipe import Recipe
 from ..nets.train.recipes import RECIPES

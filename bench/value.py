@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.board.layout import BLACK, EMPTY
-from ..engine.errors import KosumiError
-from ..engine.features.encoding import Encoder
-from ..engine.features.symmetry import SYMMETRIES
-from ..engine.jit import stack_records
-from ..engine.rollout.replies import new_reply_cache
-from ..engine.rollout.weights import PolicyTables
-from ..engine.search.evaluator import Evaluator, evaluate_positions
+from ..engine.base.errors import KosumiError
+from ..engine.base.jit import stack_records
+from ..engine.go.adapters.search import evaluate_positions
+from ..engine.go.board.layout import BLACK, EMPTY
+from ..engine.go.features.symmetry import SYMMETRIES
+from ..engine.go.rollout.replies import new_reply_cache
+from ..engine.go.rollout.weights import PolicyTables
+from ..engine.search.evaluator import Evaluator
+from ..engine.search.inputs import Encoder
 from ..engine.search.simulation import SCRATCH, roll_out_leaves
-from ..nets.train.games import PackedGame
+from ..nets.train.go.games import PackedGame
 from .statistics import DEVIATIONS
 
 ROLLOUTS = 100

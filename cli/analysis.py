@@ -4,7 +4,7 @@ import argparse
 import importlib.metadata
 import sys
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 from ..gtp.analysis_server import AnalysisServer
 from .engine_options import add_engine_arguments
 from .service import add_service_arguments, leave, start_service

@@ -8,15 +8,15 @@ from itertools import islice
 
 from ..bench import accuracy, peers, process, speed
 from ..bench.statistics import proportion
-from ..engine.board.layout import MAX_SIZE, MIN_SIZE
-from ..engine.errors import KosumiError
-from ..engine.game import Setup, compile_board
-from ..engine.sampling import sample_games
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
+from ..engine.go.game import Setup, compile_board
+from ..engine.go.rollout.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
-from ..nets.cpu.calibration import compare, encode_singly
-from ..nets.cpu.onnx_evaluator import onnx_evaluator
-from ..nets.train.games import load_games
-from ..nets.train.rollout import predict_games
+from ..nets.cpu.onnx.calibration import compare, encode_singly
+from ..nets.cpu.onnx.evaluator import onnx_evaluator
+from ..nets.train.go.games import load_games
+from ..nets.train.go.rollout import predict_games
 from .engine_options import add_engine_arguments
 from .training_benchmarks import GPU_LATENCY, TRAINING_BENCHMARKS, Figures
 from .values import number, path, whole

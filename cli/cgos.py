@@ -10,11 +10,11 @@ import signal
 import threading
 from pathlib import Path
 
-from ..engine.board.layout import BLACK
-from ..engine.errors import KosumiError
-from ..engine.files import require_writable
-from ..engine.levels import FULL_STRENGTH
-from ..engine.player import Turn
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import require_writable
+from ..engine.go.board.layout import BLACK
+from ..engine.go.play.levels import FULL_STRENGTH
+from ..engine.go.play.player import Turn
 from ..engine.search.search import UNLIMITED
 from ..gtp.cgos_client import Account, CgosClient
 from ..gtp.cgos_game import Style

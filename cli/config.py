@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 
 VERSION = 1
 MAX_BYTES = 2**16

@@ -6,10 +6,10 @@ import platform
 import shutil
 import time
 
-from ..engine.files import cache_folder
-from ..engine.kernel_cache import remove_unused_kernels
-from ..engine.machine import available_cores, processor_name
-from ..nets.devices import accelerator_plugins, start_jax
+from ..engine.base.files import cache_folder
+from ..engine.base.kernel_cache import remove_unused_kernels
+from ..engine.base.machine import available_cores, processor_name
+from ..nets.accelerator.devices import accelerator_plugins, start_jax
 from .engine_options import add_engine_arguments
 from .wiring import Blueprint
 

@@ -3,7 +3,7 @@
 import argparse
 
 from .. import weights
-from ..engine.machine import available_cores
+from ..engine.base.machine import available_cores
 from .values import memory_size, number, path, whole
 
 DEVICES = ("auto", "cpu", "gpu", "tpu", "jax")

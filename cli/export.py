@@ -3,9 +3,9 @@
 import argparse
 import gzip
 
-from ..engine.errors import KosumiError
-from ..engine.files import write_atomically
-from ..nets.leela_export import leela_text
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import write_atomically
+from ..nets.formats.leela_export import leela_text
 from ..nets.loading import load_network
 from .values import path
 

@@ -7,9 +7,9 @@ import time
 from concurrent.futures import Future
 from typing import NoReturn
 
-from ..engine.errors import KosumiError
-from ..engine.rules import RULE_SETS, parse_rules
-from ..engine.threads import in_background
+from ..engine.base.errors import KosumiError
+from ..engine.base.threads import in_background
+from ..engine.go.rules import RULE_SETS, parse_rules
 from ..gtp.channel import Channel
 from ..gtp.server import Engine, serve
 from .engine_options import add_engine_arguments, add_playing_arguments
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _start(channel: Channel, options: argparse.Namespace) -> Engine:
-    from ..engine.levels import FULL_STRENGTH
+    from ..engine.go.play.levels import FULL_STRENGTH
     from ..gtp.commands import COMMANDS
     from ..gtp.session import Options, Session
     from .wiring import Blueprint

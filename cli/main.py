@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 from .config import read_config
 
 # Each command's module is imported only when it is asked for, so that GTP starts quickly.

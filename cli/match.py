@@ -14,14 +14,14 @@ from ..bench.statistics import SequentialTest
 from ..bench.table import Table
 from ..bench.terms import Terms, opening
 from ..bench.tournament import PAIRINGS, Tournament
-from ..engine.board.layout import MAX_SIZE, MIN_SIZE
-from ..engine.errors import KosumiError
-from ..engine.game import MAX_KOMI, Game, Setup, compile_board
-from ..engine.handicap import HANDICAP_KOMI
-from ..engine.judgement import judge
-from ..engine.notation import format_result
-from ..engine.rollout.weights import load_policy
-from ..engine.rules import RULE_SETS
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
+from ..engine.go.game import MAX_KOMI, Game, Setup, compile_board
+from ..engine.go.handicap import HANDICAP_KOMI
+from ..engine.go.notation import format_result
+from ..engine.go.play.judgement import judge
+from ..engine.go.rollout.weights import load_policy
+from ..engine.go.rules import RULE_SETS
 from ..gtp.controller import REPLY_SECONDS
 from ..nets.cluster.connection import connect, network_resources
 from ..nets.cluster.workers import RemoteObject

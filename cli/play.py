@@ -6,15 +6,12 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ..engine.analysis import Analyst
-from ..engine.board.layout import BLACK, BOTH, MAX_SIZE, MIN_SIZE, PASS, WHITE
-from ..engine.clock import Budget
-from ..engine.errors import KosumiError
-from ..engine.files import cache_folder, write_atomically
-from ..engine.game import MAX_KOMI, Game, Move, Setup
-from ..engine.handicap import HANDICAP_KOMI, free_handicap
-from ..engine.levels import FULL_STRENGTH, LEVELS
-from ..engine.notation import (
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import cache_folder, write_atomically
+from ..engine.go.board.layout import BLACK, BOTH, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.go.game import MAX_KOMI, Game, Move, Setup
+from ..engine.go.handicap import HANDICAP_KOMI, free_handicap
+from ..engine.go.notation import (
     COLOR_LETTERS,
     format_result,
     format_vertex,
@@ -22,11 +19,14 @@ from ..engine.notation import (
     parse_color,
     parse_vertex,
 )
-from ..engine.player import RESIGN, Player, Turn
-from ..engine.records import read_record
-from ..engine.rules import RULE_SETS, parse_rules
+from ..engine.go.play.analysis import Analyst
+from ..engine.go.play.clock import Budget
+from ..engine.go.play.levels import FULL_STRENGTH, LEVELS
+from ..engine.go.play.player import RESIGN, Player, Turn
+from ..engine.go.rules import RULE_SETS, parse_rules
+from ..engine.go.sgf.reader import read_record
+from ..engine.go.sgf.writer import game_to_sgf
 from ..engine.search.search import UNLIMITED
-from ..engine.sgf_writer import game_to_sgf
 from ..gtp.board_commands import show_board
 from .engine_options import add_engine_arguments
 from .values import number, path, whole

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ..bench.match import RESULTS_FILE, read_match
 from ..bench.ratings import Rating, Result, cross_table, plot_ratings, rate
-from ..engine.errors import KosumiError
-from ..engine.files import write_atomically
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import write_atomically
 from .values import path
 
 log = logging.getLogger(__name__)

@@ -4,16 +4,16 @@ import argparse
 import logging
 import math
 
-from ..engine.errors import KosumiError
-from ..engine.files import require_writable, write_atomically
-from ..engine.game import MAX_KOMI, compile_board
-from ..engine.records import stated_komi
-from ..engine.review.annotation import annotate
-from ..engine.review.assessment import assess, main_line_games
-from ..engine.review.page import render_page
-from ..engine.rules import JAPANESE, RULE_SETS, parse_rules
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import require_writable, write_atomically
+from ..engine.go.game import MAX_KOMI, compile_board
+from ..engine.go.review.annotation import annotate
+from ..engine.go.review.assessment import assess, main_line_games
+from ..engine.go.review.page import render_page
+from ..engine.go.rules import JAPANESE, RULE_SETS, parse_rules
+from ..engine.go.sgf.reader import stated_komi
+from ..engine.go.sgf.tree import read_sgf, write_sgf
 from ..engine.search.search import UNLIMITED
-from ..engine.sgf_tree import read_sgf, write_sgf
 from .engine_options import add_engine_arguments
 from .values import number, path, whole
 from .wiring import Blueprint

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 from ..nets.cluster.connection import stop_local_cluster
 from .values import path
 

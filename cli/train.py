@@ -3,10 +3,10 @@
 import argparse
 
 from .. import weights
-from ..engine.board.layout import MAX_SIZE, MIN_SIZE
-from ..engine.extras import require_extra
-from ..engine.game import MAX_KOMI
-from ..engine.machine import available_cores
+from ..engine.base.extras import require_extra
+from ..engine.base.machine import available_cores
+from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
+from ..engine.go.game import MAX_KOMI
 from .engine_options import DEVICES, add_ray_argument
 from .values import number, path, whole
 

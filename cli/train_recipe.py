@@ -4,15 +4,15 @@ import argparse
 from dataclasses import fields, replace
 from typing import Any, cast
 
-from ..engine.errors import KosumiError
-from ..nets.devices import start_jax
-from ..nets.kosumi_file import ARCHITECTURES
-from ..nets.kosumi_network import KosumiNetwork
+from ..engine.base.errors import KosumiError
+from ..nets.accelerator.devices import start_jax
+from ..nets.architectures.kosumi import KosumiNetwork
+from ..nets.architectures.operations import Network, Trainable
+from ..nets.architectures.zero import ZeroNetwork
+from ..nets.formats.kosumi import ARCHITECTURES
 from ..nets.loading import load_network
-from ..nets.operations import Network, Trainable
 from ..nets.train.recipe import Recipe
 from ..nets.train.recipes import PAPER_PLAIN_LAYERS, RECIPES, Stage
-from ..nets.zero_network import ZeroNetwork
 
 
 def with_options(settings: Any, options: argparse.Namespace, **renamed: str) -> Any:

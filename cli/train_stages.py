@@ -5,26 +5,26 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from .. import weights
-from ..engine.errors import KosumiError
-from ..engine.rollout.weights import PolicyTables, load_policy
-from ..engine.selfplay.go import Go, decisive_komi, fair_komi
-from ..nets.kosumi_network import KosumiNetwork
+from ..engine.base.errors import KosumiError
+from ..engine.go.adapters.selfplay import Go, decisive_komi, fair_komi
+from ..engine.go.rollout.weights import PolicyTables, load_policy
+from ..nets.architectures.kosumi import KosumiNetwork
+from ..nets.architectures.operations import Network
 from ..nets.loading import load_network
-from ..nets.operations import Network
 from ..nets.portable import PortableEvaluator
 from ..nets.train.arena import Arena
-from ..nets.train.distill import REUSE, TeacherSamples
-from ..nets.train.expert_moves import ExpertMoves
-from ..nets.train.games import PackedGame, load_games
-from ..nets.train.labels import LabelStore
+from ..nets.train.go.distill import REUSE, TeacherSamples
+from ..nets.train.go.expert_moves import ExpertMoves
+from ..nets.train.go.games import PackedGame, load_games
+from ..nets.train.go.labels import LabelStore
+from ..nets.train.go.reinforce import train_by_policy_gradient
+from ..nets.train.go.rollout import train_rollout
+from ..nets.train.go.supervised import HumanSamples
+from ..nets.train.go.teacher import SIZE_SHARES, Teacher, label_positions
+from ..nets.train.go.value import train_value
 from ..nets.train.loop import train_network
 from ..nets.train.recipes import style_for_board
-from ..nets.train.reinforce import train_by_policy_gradient
-from ..nets.train.rollout import train_rollout
 from ..nets.train.self_play import train_by_self_play
-from ..nets.train.supervised import HumanSamples
-from ..nets.train.teacher import SIZE_SHARES, Teacher, label_positions
-from ..nets.train.value import train_value
 from .train_recipe import choose_stage, with_options
 from .wiring import make_workers
 

@@ -8,15 +8,15 @@ from typing import Any
 
 from ..bench import accuracy, value
 from ..bench.statistics import proportion
-from ..engine.errors import KosumiError
-from ..engine.extras import require_extra
-from ..engine.workers import Threads
+from ..engine.base.errors import KosumiError
+from ..engine.base.extras import require_extra
+from ..engine.base.workers import Threads
+from ..nets.architectures.kosumi import KosumiNetwork
+from ..nets.architectures.shapes import array_shapes
 from ..nets.cluster.connection import LOCAL, connect
-from ..nets.kosumi_network import KosumiNetwork
 from ..nets.loading import load_network, make_evaluator
-from ..nets.shapes import array_shapes
-from ..nets.train.games import load_games
-from ..nets.train.labels import LabelStore
+from ..nets.train.go.games import load_games
+from ..nets.train.go.labels import LabelStore
 from ..nets.train.recipes import RECIPES
 from .wiring import Blueprint, make_workers
 

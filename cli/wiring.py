@@ -8,26 +8,26 @@ from functools import cached_property
 
 import psutil
 
-from ..engine.errors import KosumiError
-from ..engine.game import Setup, compile_board
-from ..engine.player import Player
-from ..engine.rollout.weights import PolicyTables, load_policy
+from ..engine.base.errors import KosumiError
+from ..engine.base.workers import Threads, Workers
+from ..engine.go.game import Setup, compile_board
+from ..engine.go.play.player import Player
+from ..engine.go.rollout.weights import PolicyTables, load_policy
 from ..engine.search.ensemble import SymmetryEnsemble
 from ..engine.search.evaluator import Evaluator
 from ..engine.search.remote import Station
 from ..engine.search.search import Search
 from ..engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS, SearchSettings
-from ..engine.workers import Threads, Workers
-from ..nets.alphago_networks import PolicyNetwork, ValueNetwork
+from ..nets.architectures.alphago import PolicyNetwork, ValueNetwork
+from ..nets.architectures.katago import KataGoNetwork
+from ..nets.architectures.kosumi import KosumiNetwork
+from ..nets.architectures.operations import Network
+from ..nets.architectures.zero import ZeroNetwork
 from ..nets.cluster.connection import connect, require_reachable
 from ..nets.cluster.stations import start_stations
 from ..nets.cluster.workers import RayWorkers
-from ..nets.katago_network import KataGoNetwork
-from ..nets.kosumi_network import KosumiNetwork
 from ..nets.loading import load_network, make_evaluator
-from ..nets.operations import Network
 from ..nets.portable import PortableEvaluator
-from ..nets.zero_network import ZeroNetwork
 
 NO_NETWORK = "none"
 MEMORY_HEADROOM = 160 * 2**20  # for other board sizes' models, pruning and the threads' scratch

@@ -1,1 +1,1 @@
-"""Go and search, in NumPy and Numba. Nothing here imports JAX or another Kosumi folder."""
+"""Games and search, in NumPy and Numba. Nothing here imports JAX or another Kosumi folder."""

@@ -13,12 +13,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..engine.analysis import Analyst, Choice
-from ..engine.errors import KosumiError
-from ..engine.game import Game
-from ..engine.notation import COLOR_LETTERS, format_vertex
-from ..engine.player import Player
-from ..engine.threads import in_background
+from ..engine.base.errors import KosumiError
+from ..engine.base.threads import in_background
+from ..engine.go.game import Game
+from ..engine.go.notation import COLOR_LETTERS, format_vertex
+from ..engine.go.play.analysis import Analyst, Choice
+from ..engine.go.play.player import Player
 from .analysis_commands import PRUNING_SECONDS
 from .channel import MAX_LINE_BYTES, read_lines
 from .queries import KNOWN_FIELDS, FieldError, Query, parse_query, typed

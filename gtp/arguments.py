@@ -3,9 +3,9 @@
 import math
 import re
 
-from ..engine.errors import KosumiError
-from ..engine.notation import format_vertex
-from ..engine.player import RESIGN
+from ..engine.base.errors import KosumiError
+from ..engine.go.notation import format_vertex
+from ..engine.go.play.player import RESIGN
 
 
 def parse_integer(text: str, what: str) -> int:

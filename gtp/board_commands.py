@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE, row_and_column
-from ..engine.errors import KosumiError
-from ..engine.game import Game, Move
-from ..engine.handicap import fixed_handicap, free_handicap
-from ..engine.notation import COLUMNS, format_vertices, parse_color, parse_vertex
-from ..engine.records import read_record
-from ..engine.rules import parse_rules
-from ..engine.sgf_writer import game_to_sgf
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE, row_and_column
+from ..engine.go.game import Game, Move
+from ..engine.go.handicap import fixed_handicap, free_handicap
+from ..engine.go.notation import COLUMNS, format_vertices, parse_color, parse_vertex
+from ..engine.go.rules import parse_rules
+from ..engine.go.sgf.reader import read_record
+from ..engine.go.sgf.writer import game_to_sgf
 from .arguments import parse_integer, parse_number
 from .session import Handler, Session
 

@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..engine.board.layout import BOTH
-from ..engine.errors import KosumiError
-from ..engine.files import write_atomically
-from ..engine.notation import parse_color
-from ..engine.player import Player
+from ..engine.base.errors import KosumiError
+from ..engine.base.files import write_atomically
+from ..engine.go.board.layout import BOTH
+from ..engine.go.notation import parse_color
+from ..engine.go.play.player import Player
 from .analysis_commands import PRUNING_SECONDS
 from .cgos_game import CgosGame, Style
 from .channel import read_lines

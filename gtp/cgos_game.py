@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.analysis import Analyst
-from ..engine.board.layout import BLACK, WHITE
-from ..engine.clock import DEFAULT_LAG, Budget, Clock, TimeControl
-from ..engine.errors import KosumiError
-from ..engine.game import Game, Setup
-from ..engine.notation import format_vertex, format_vertices, parse_color, parse_vertex
-from ..engine.player import Player, Turn
-from ..engine.rules import RULE_SETS
-from ..engine.sgf_writer import game_to_sgf
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import BLACK, WHITE
+from ..engine.go.game import Game, Setup
+from ..engine.go.notation import format_vertex, format_vertices, parse_color, parse_vertex
+from ..engine.go.play.analysis import Analyst
+from ..engine.go.play.clock import DEFAULT_LAG, Budget, Clock, TimeControl
+from ..engine.go.play.player import Player, Turn
+from ..engine.go.rules import RULE_SETS
+from ..engine.go.sgf.writer import game_to_sgf
 from .arguments import format_move, parse_integer, parse_number
 
 MOVES_SENT = 5

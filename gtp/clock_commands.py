@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from ..engine.clock import Clock, TimeControl
-from ..engine.errors import KosumiError
-from ..engine.notation import parse_color
+from ..engine.base.errors import KosumiError
+from ..engine.go.notation import parse_color
+from ..engine.go.play.clock import Clock, TimeControl
 from .arguments import parse_integer, parse_number
 from .session import Handler, Session
 

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 from types import TracebackType
 from typing import Self
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 
 REPLY_SECONDS = 300.0  # enough for a cold start
 QUIT_SECONDS = 3.0

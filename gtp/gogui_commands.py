@@ -3,11 +3,11 @@
 import time
 from dataclasses import asdict, replace
 
-from ..engine.board.layout import PASS
-from ..engine.errors import KosumiError
-from ..engine.game import Game, Move
-from ..engine.levels import LEVELS
-from ..engine.notation import parse_color, parse_vertex
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import PASS
+from ..engine.go.game import Game, Move
+from ..engine.go.notation import parse_color, parse_vertex
+from ..engine.go.play.levels import LEVELS
 from .arguments import parse_flag, parse_integer, parse_number
 from .session import Handler, Session
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from ..engine.analysis import Analyst
-from ..engine.board.layout import point_of_move
-from ..engine.board.position import play
-from ..engine.errors import KosumiError
-from ..engine.features.encoding import Encoder
-from ..engine.search.evaluator import evaluate_positions
+from ..engine.base.errors import KosumiError
+from ..engine.go.adapters.search import evaluate_positions
+from ..engine.go.board.layout import point_of_move
+from ..engine.go.board.position import play
+from ..engine.go.play.analysis import Analyst
+from ..engine.search.inputs import Encoder
 from .graphics import draw_ownership, draw_percentages, draw_variation
 from .session import Handler, Session
 

@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from ..engine.analysis import Analysis, Analyst
-from ..engine.board.layout import BLACK, BOTH, PASS, board_points
-from ..engine.game import Game
-from ..engine.notation import COLOR_LETTERS, format_result, format_vertex
-from ..engine.player import Player
+from ..engine.go.board.layout import BLACK, BOTH, PASS, board_points
+from ..engine.go.game import Game
+from ..engine.go.notation import COLOR_LETTERS, format_result, format_vertex
+from ..engine.go.play.analysis import Analysis, Analyst
+from ..engine.go.play.player import Player
 
 LIVE_SECONDS = 0.5
 FAINT_INFLUENCE = 0.15

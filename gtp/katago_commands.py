@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.board.layout import WHITE
-from ..engine.errors import KosumiError
-from ..engine.features.encoding import Encoder
-from ..engine.features.symmetry import SYMMETRIES
-from ..engine.notation import is_color, parse_color
-from ..engine.probability import softmax
-from ..engine.rules import CHINESE, RULE_SETS, Rules, parse_rules
-from ..engine.search.evaluator import Evaluation, evaluate_positions
+from ..engine.base.errors import KosumiError
+from ..engine.base.probability import softmax
+from ..engine.go.adapters.search import evaluate_positions
+from ..engine.go.board.layout import WHITE
+from ..engine.go.features.symmetry import SYMMETRIES
+from ..engine.go.notation import is_color, parse_color
+from ..engine.go.rules import CHINESE, RULE_SETS, Rules, parse_rules
+from ..engine.search.evaluator import Evaluation
+from ..engine.search.inputs import Encoder
 from .session import Handler, Session
 
 # Each JSON key: the field of `Rules`, and the meaning of each value that Kosumi plays.

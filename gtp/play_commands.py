@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from ..engine.errors import KosumiError
-from ..engine.notation import format_result, format_vertices, parse_color
-from ..engine.player import Turn
+from ..engine.base.errors import KosumiError
+from ..engine.go.notation import format_result, format_vertices, parse_color
+from ..engine.go.play.player import Turn
 from .arguments import format_move
 from .session import Handler, Session
 

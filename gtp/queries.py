@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.board.layout import BLACK, PASS, WHITE
-from ..engine.errors import IllegalMoveError, KosumiError
-from ..engine.game import Game, Move, Setup
-from ..engine.notation import format_vertex, parse_color, parse_vertex
-from ..engine.records import MAX_RECORD_MOVES
+from ..engine.base.errors import IllegalMoveError, KosumiError
+from ..engine.go.board.layout import BLACK, PASS, WHITE
+from ..engine.go.game import Game, Move, Setup
+from ..engine.go.notation import format_vertex, parse_color, parse_vertex
+from ..engine.go.sgf.reader import MAX_RECORD_MOVES
 from ..engine.search.avoidance import avoid_moves, no_avoidance
 from ..engine.search.search import UNLIMITED
 from .katago_commands import parse_katago_rules

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future, wait
 from typing import Protocol
 
-from ..engine.errors import KosumiError
+from ..engine.base.errors import KosumiError
 from .channel import Channel, Command
 
 START_UP_PATIENCE = 1.5  # seconds to wait, on leaving, for news that the start has failed

@@ -9,16 +9,16 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..engine.board.layout import BLACK, WHITE
-from ..engine.clock import DEFAULT_LAG, Budget, Clock, TimeControl
-from ..engine.errors import KosumiError
-from ..engine.fallback import fallback_move
-from ..engine.game import Game, Setup
-from ..engine.levels import FULL_STRENGTH
-from ..engine.player import RESIGN, UNTIMED, Player, Turn
-from ..engine.rules import CHINESE, Rules
+from ..engine.base.errors import KosumiError
+from ..engine.base.threads import in_background
+from ..engine.go.board.layout import BLACK, WHITE
+from ..engine.go.game import Game, Setup
+from ..engine.go.play.clock import DEFAULT_LAG, Budget, Clock, TimeControl
+from ..engine.go.play.fallback import fallback_move
+from ..engine.go.play.levels import FULL_STRENGTH
+from ..engine.go.play.player import RESIGN, UNTIMED, Player, Turn
+from ..engine.go.rules import CHINESE, Rules
 from ..engine.search.search import POLL_SECONDS, UNLIMITED
-from ..engine.threads import in_background
 from .channel import Channel, Command
 from .graphics import LiveGraphics
 

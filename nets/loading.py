@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.errors import KosumiError
-from ..engine.rollout.weights import PolicyTables
+from ..engine.base.errors import KosumiError
+from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluator
+from .accelerator.devices import accelerator_plugins, start_jax
+from .architectures.operations import Architecture, Network
+from .architectures.shapes import check_weights
 from .cpu.choice import cpu_evaluator, float_evaluator
-from .devices import accelerator_plugins, start_jax
-from .katago_file import read_katago
-from .kosumi_file import read_kosumi
-from .leela_file import read_leela
-from .operations import Architecture, Network
-from .shapes import check_weights
+from .formats.katago import read_katago
+from .formats.kosumi import read_kosumi
+from .formats.leela import read_leela
 
 _GZIP_MARK = b"\x1f\x8b"
 _LEELA_START = re.compile(rb"(\xef\xbb\xbf)?[0-9]+\s*\n\s*[-+.0-9]")
@@ -75,7 +75,7 @@ def make_evaluator(
     if device not in ("auto", "cpu") or (device == "auto" and accelerator_plugins()):
         devices = start_jax(None if device in ("auto", "jax") else device)
         if device != "auto" or devices[0].platform != "cpu":
-            from .jax_evaluator import JaxEvaluator
+            from .accelerator.evaluator import JaxEvaluator
 
             if precision == "int8":
                 raise KosumiError("int8 is for the CPU path; add --device cpu")

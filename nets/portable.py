@@ -2,11 +2,11 @@
 
 import threading
 
-from ..engine.features.encoding import Inputs
-from ..engine.rollout.weights import PolicyTables
+from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluation, Evaluator
+from ..engine.search.inputs import Inputs
+from .architectures.operations import Network
 from .loading import make_evaluator
-from .operations import Network
 
 _BUILDING = threading.Lock()
 

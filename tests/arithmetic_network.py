@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kosumi.engine.rollout.weights import FIRST_PATTERN, RESPONSE, PolicyWeights
+from kosumi.engine.go.rollout.weights import FIRST_PATTERN, RESPONSE, PolicyWeights
 from kosumi.engine.search.evaluator import Evaluation
 
 PRIME = 1_000_003

@@ -6,15 +6,16 @@ import pytest
 
 from gtp_harness import Client
 from kosumi import weights
-from kosumi.engine.game import compile_board
-from kosumi.engine.machine import processor_name
-from kosumi.engine.player import Player
-from kosumi.engine.rollout.weights import load_policy
+from kosumi.engine.base.machine import processor_name
+from kosumi.engine.go.game import compile_board
+from kosumi.engine.go.play.player import Player
+from kosumi.engine.go.rollout.weights import load_policy
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
-from kosumi.nets.devices import start_jax
+from kosumi.nets.accelerator.devices import start_jax
 from kosumi.nets.loading import load_network, make_evaluator
-from kosumi.nets.train import games, progress
+from kosumi.nets.train import progress
+from kosumi.nets.train.go import games
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -7,10 +7,10 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from kosumi.engine.player import Player
+from kosumi.engine.base.threads import in_background
+from kosumi.engine.go.play.player import Player
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
-from kosumi.engine.threads import in_background
 from kosumi.gtp.channel import Channel
 from kosumi.gtp.commands import COMMANDS
 from kosumi.gtp.server import serve

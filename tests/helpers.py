@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kosumi.engine.board.layout import BLACK, PASS, WHITE, point_at, point_of_move
-from kosumi.engine.game import Game, Move, Setup
-from kosumi.engine.notation import format_vertex, parse_color, parse_vertex
-from kosumi.engine.rules import CHINESE
+from kosumi.engine.go.board.layout import BLACK, PASS, WHITE, point_at, point_of_move
+from kosumi.engine.go.game import Game, Move, Setup
+from kosumi.engine.go.notation import format_vertex, parse_color, parse_vertex
+from kosumi.engine.go.rules import CHINESE
 
 KOSUMI = shlex.join([sys.executable, "-m", "kosumi.cli"])
 

@@ -29,7 +29,7 @@ def test_imports_run_one_way(folder):
 
 
 def test_playing_on_the_cpu_imports_neither_jax_nor_ray():
-    script = "import sys, kosumi.cli.wiring, kosumi.gtp.commands, kosumi.nets.cpu.calibration"
+    script = "import sys, kosumi.cli.wiring, kosumi.gtp.commands, kosumi.nets.cpu.onnx.calibration"
     check = "assert not {'jax', 'ray'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", f"{script}; {check}"], check=True)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kosumi.engine.features.encoding import Inputs
-from kosumi.engine.features.symmetry import turned_moves
+from kosumi.engine.go.features.symmetry import turned_moves
+from kosumi.engine.search.inputs import Inputs
 from kosumi.engine.selfplay.interface import Endings
 
 GRID = np.arange(9).reshape(3, 3)

@@ -1,1 +1,1 @@
-"""Lock-free Monte Carlo tree search."""
+"""Lock-free Monte Carlo tree search. It knows no game."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..board.layout import BOTH, MAX_MOVES, move_of_point
+from ..go.board.layout import BOTH, MAX_MOVES, move_of_point
 
 MAX_DEPTH = 10**6
 

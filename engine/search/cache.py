@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..board.layout import MAX_MOVES, POINTS
-from ..board.position import Position, area_komi
-from ..jit import Records, kernel, record_type
-from ..random import mix
-from .atomics import compare_and_swap, fence, load, store
+from ..base.atomics import compare_and_swap, fence, load, store
+from ..base.jit import Records, kernel, record_type
+from ..base.random import mix
+from ..go.board.layout import MAX_MOVES, POINTS
+from ..go.board.position import Position, area_komi
 
 LOGIT_STEP = 1 / 1024
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..features.encoding import Inputs
-from ..features.symmetry import SYMMETRIES, turned_moves
-from ..probability import softmax
+from ..base.probability import softmax
+from ..go.features.symmetry import SYMMETRIES, turned_moves
 from .evaluator import Evaluation, Evaluator
+from .inputs import Inputs
 
 
 class SymmetryEnsemble:

@@ -1,15 +1,12 @@
 """The seam between the search and a network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..board.position import Position
-from ..features.encoding import Encoder, Encoding, Inputs
-from ..features.symmetry import turned_moves
-from ..jit import stack_records
+from .inputs import Encoding, Inputs
 
 
 class Evaluation(NamedTuple):
@@ -42,15 +39,3 @@ class Evaluator(Protocol):
     def evaluate(self, inputs: Inputs) -> Evaluation:
         """Return the outputs, in the orientation of the inputs."""
         ...
-
-
-def evaluate_positions(
-    evaluator: Evaluator, encoder: Encoder, positions: Sequence[Position], symmetries: Sequence[int]
-) -> Evaluation:
-    """Evaluate each position under its symmetry, and turn the outputs back."""
-    turned = turned_moves(int(positions[0].board.lines))[list(symmetries)]
-    result = evaluator.evaluate(encoder.encode(stack_records(positions), turned))
-    result = result._replace(logits=np.take_along_axis(result.logits, turned, axis=1))
-    if result.ownership is None:
-        return result
-    return result._replace(ownership=np.take_along_axis(result.ownership, turned[:, :-1], axis=1))

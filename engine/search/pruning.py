@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..base.jit import kernel
 from .selection import visits_of
 from .tree import EXPANDED, LEAF, NO_NODE, ROOT, Tree
 

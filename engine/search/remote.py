@@ -11,14 +11,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..board.position import POSITION, follow_lines
-from ..features.encoding import Encoder
-from ..features.symmetry import turned_moves
-from ..game import Setup, starting_position
-from ..jit import Records
-from ..rollout.replies import new_reply_cache
-from ..rollout.weights import PolicyTables
+from ..base.jit import Records
+from ..go.board.position import POSITION, follow_lines
+from ..go.features.symmetry import turned_moves
+from ..go.game import Setup, starting_position
+from ..go.rollout.replies import new_reply_cache
+from ..go.rollout.weights import PolicyTables
 from .evaluator import Evaluation, Evaluator
+from .inputs import Encoder
 from .simulation import SCRATCH, Shared, abandon, gather, roll_out_leaves
 from .worker import QUOTA, Worker, require_shapes
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Records, kernel
-from .atomics import load
+from ..base.atomics import load
+from ..base.jit import Records, kernel
 from .pruning import children
 from .selection import likeliest_edge, mean_score, mean_value, score_bonus, visits_of
 from .tree import EXPANDED, ROOT, Tree

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..board.layout import BOTH, MAX_MOVES, move_of_point
-from ..board.position import POSITION
-from ..errors import KosumiError
-from ..game import Game, Move, Setup
-from ..rollout.replies import new_reply_cache
-from ..rollout.weights import PolicyTables
-from ..threads import in_background
+from ..base.errors import KosumiError
+from ..base.threads import in_background
+from ..go.board.layout import BOTH, MAX_MOVES, move_of_point
+from ..go.board.position import POSITION
+from ..go.game import Game, Move, Setup
+from ..go.rollout.replies import new_reply_cache
+from ..go.rollout.weights import PolicyTables
 from .avoidance import no_avoidance
 from .cache import new_cache
 from .evaluator import Evaluator

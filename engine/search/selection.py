@@ -7,8 +7,8 @@ That is no worse than the virtual loss, and the totals stay exact.
 import math
 from typing import Any
 
-from ..jit import kernel
-from .atomics import load
+from ..base.atomics import load
+from ..base.jit import kernel
 from .settings import Parameters
 from .tree import NO_NODE, ROOT, Tree
 

@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..board.layout import BOTH, MAX_MOVES
-from ..errors import KosumiError
-from ..jit import record_type
+from ..base.errors import KosumiError
+from ..base.jit import record_type
+from ..go.board.layout import BOTH, MAX_MOVES
 
 _LIMITS = {
     "exploration_base": (1.0, 1e9),

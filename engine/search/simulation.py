@@ -9,18 +9,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..board.area import count_area
-from ..board.layout import BLACK, MAX_AREA, MAX_MOVES, PASS, point_of_move
-from ..board.position import POSITION, Position, area_komi, list_legal_moves, play, recent_move
-from ..features.symmetry import SYMMETRIES
-from ..jit import Records, kernel, record_type
-from ..random import uniform
-from ..rollout.features import MOVE_FEATURES, compute_softmax, list_move_features
-from ..rollout.patterns import SQUARE, read_pattern
-from ..rollout.playout import PLAYOUT, roll_out
-from ..rollout.replies import remember_reply
-from ..rollout.weights import PolicyTables
-from .atomics import add, compare_and_swap, load
+from ..base.atomics import add, compare_and_swap, load
+from ..base.jit import Records, kernel, record_type
+from ..base.random import uniform
+from ..go.board.area import count_area
+from ..go.board.layout import BLACK, MAX_AREA, MAX_MOVES, PASS, point_of_move
+from ..go.board.position import POSITION, Position, area_komi, list_legal_moves, play, recent_move
+from ..go.features.symmetry import SYMMETRIES
+from ..go.rollout.features import MOVE_FEATURES, compute_softmax, list_move_features
+from ..go.rollout.patterns import SQUARE, read_pattern
+from ..go.rollout.playout import PLAYOUT, roll_out
+from ..go.rollout.replies import remember_reply
+from ..go.rollout.weights import PolicyTables
 from .cache import LOGIT_STEP, RESULT, position_key, recall, remember
 from .selection import likeliest_edge, select_edge
 from .settings import Parameters

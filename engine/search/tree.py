@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Records, kernel, record_type
-from .atomics import add, compare_and_swap, load, store
+from ..base.atomics import add, compare_and_swap, load, store
+from ..base.jit import Records, kernel, record_type
 
 NO_NODE = 0  # the first node is unused, so that zeroed memory is an empty tree
 ROOT = 1

@@ -6,10 +6,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from ..errors import KosumiError
-from ..features.encoding import Encoder
-from ..features.symmetry import turned_moves
+from ..base.errors import KosumiError
+from ..go.features.symmetry import turned_moves
 from .evaluator import Evaluation, Evaluator
+from .inputs import Encoder
 from .simulation import SCRATCH, Batch, Shared, deliver, gather, new_batch
 from .tree import ROOT
 

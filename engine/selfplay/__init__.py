@@ -1,1 +1,1 @@
-"""Many games at once, for training. Only `go` knows which game it is."""
+"""Many games at once, for training. It knows no game."""

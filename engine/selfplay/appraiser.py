@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import KosumiError
+from ..base.errors import KosumiError
 from .interface import BoardGame, States
 
 

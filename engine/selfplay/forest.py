@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Records, kernel
-from ..probability import softmax
+from ..base.jit import Records, kernel
+from ..base.probability import softmax
 from ..search.pruning import children, keep_subtree
 from ..search.selection import mean_score, mean_value, score_bonus, select_edge, visits_of
 from ..search.settings import SearchSettings, pack_settings

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..probability import softmax
+from ..base.probability import softmax
 from .forest import Forest, Roots
 from .interface import States
 

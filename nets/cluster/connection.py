@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 import psutil
 
-from ...engine.errors import KosumiError
-from ...engine.extras import require_extra
-from ...engine.machine import available_cores
+from ...engine.base.errors import KosumiError
+from ...engine.base.extras import require_extra
+from ...engine.base.machine import available_cores
 
 LOCAL = "local"
 CONNECT_SECONDS = 5.0

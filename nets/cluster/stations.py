@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.rollout.weights import PolicyTables
+from ...engine.go.rollout.weights import PolicyTables
 from ...engine.search.evaluator import Evaluator
 from ...engine.search.remote import LeafServer, Leaves
 from .connection import import_ray, network_resources

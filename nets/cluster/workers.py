@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from ...engine.errors import KosumiError
+from ...engine.base.errors import KosumiError
 from .connection import import_ray, network_resources
 
 FOR_EVER = -1  # as a number of retries

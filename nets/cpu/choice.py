@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import KosumiError
-from ...engine.features.encoding import Inputs
-from ...engine.files import cache_folder, load_arrays, save_arrays
-from ...engine.kernel_cache import source_hash
-from ...engine.machine import processor_name
-from ...engine.rollout.weights import PolicyTables
-from ..operations import Network
-from .calibration import compare, measure_ranges, sample_inputs
+from ...engine.base.errors import KosumiError
+from ...engine.base.files import cache_folder, load_arrays, save_arrays
+from ...engine.base.kernel_cache import source_hash
+from ...engine.base.machine import processor_name
+from ...engine.go.rollout.weights import PolicyTables
+from ...engine.search.inputs import Inputs
+from ..architectures.operations import Network
 from .evaluator import CpuEvaluator
-from .int8 import FULL_WEIGHTS, SAFE_WEIGHTS, Calibration
-from .onnx_evaluator import onnx_evaluator
+from .onnx.calibration import compare, measure_ranges, sample_inputs
+from .onnx.evaluator import onnx_evaluator
+from .onnx.int8 import FULL_WEIGHTS, SAFE_WEIGHTS, Calibration
 from .program import UnsupportedLayerError
 from .winograd_evaluator import winograd_evaluator
 
@@ -65,7 +65,7 @@ def _try_int8(exact: CpuEvaluator, tables: PolicyTables) -> tuple[dict[str, np.n
 
 def _cache_path(network: Network) -> Path:
     # The verdict holds for this CPU, runtime and code only; a home folder may serve several.
-    code = source_hash(Path(__file__)), source_hash(Path(__file__).with_name("onnx_graph.py"))
+    code = source_hash(Path(__file__)), source_hash(Path(__file__).parent / "onnx" / "graph.py")
     setting = processor_name(), importlib.metadata.version("onnxruntime"), code
     key = hashlib.sha256(repr((network.digest, setting)).encode()).hexdigest()[:32]
     return cache_folder() / "int8" / f"{key}.safetensors"

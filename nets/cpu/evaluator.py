@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...engine.features.encoding import Inputs
 from ...engine.search.evaluator import Evaluation
-from ..operations import Network
+from ...engine.search.inputs import Inputs
+from ..architectures.operations import Network
 
 SIZES_KEPT = 2  # each holds a copy of the weights
 POINTS_AT_ONCE = 800  # more would leave the cache

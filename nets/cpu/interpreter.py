@@ -5,13 +5,23 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...engine.jit import Records, kernel, record_type
-from .attention import attend
-from .lanes import LANES, Vector, add_lanes, fill, load, maximum, minimum, power_of_two, store
-from .products import multiply
-from .sparse import convolve_sparse, is_sparse
-from .stem import convolve_planes
-from .winograd import convolve
+from ...engine.base.jit import Records, kernel, record_type
+from .kernels.attention import attend
+from .kernels.lanes import (
+    LANES,
+    Vector,
+    add_lanes,
+    fill,
+    load,
+    maximum,
+    minimum,
+    power_of_two,
+    store,
+)
+from .kernels.products import multiply
+from .kernels.sparse import convolve_sparse, is_sparse
+from .kernels.stem import convolve_planes
+from .kernels.winograd import convolve
 
 STEM, CONVOLVE, MULTIPLY, AFFINE, ADD, MEAN, MAX, PLACE, SCALARS, GATE, NORMALIZE, ATTEND = range(
     12

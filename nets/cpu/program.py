@@ -5,14 +5,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..operations import Activation, Network
+from ..architectures.operations import Activation, Network
 from . import interpreter as codes
-from .attention import attention_scratch, attention_table
-from .lanes import LANES, aligned_zeros, whole_vectors
-from .products import ROWS_AT_ONCE, pack_matrices
-from .sparse import fits_sparse
-from .stem import pack_stem
-from .winograd import transform_kernel
+from .kernels.attention import attention_scratch, attention_table
+from .kernels.lanes import LANES, aligned_zeros, whole_vectors
+from .kernels.products import ROWS_AT_ONCE, pack_matrices
+from .kernels.sparse import fits_sparse
+from .kernels.stem import pack_stem
+from .kernels.winograd import transform_kernel
 
 NEGLIGIBLE_WEIGHT = 1e-20  # smaller ones make denormal numbers, which some CPUs are slow at
 PLANES = -1  # in place of a buffer

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.features.encoding import Inputs
-from ..operations import Network
+from ...engine.search.inputs import Inputs
+from ..architectures.operations import Network
 from .evaluator import CpuEvaluator
 from .interpreter import execute
-from .lanes import aligned_zeros
+from .kernels.lanes import aligned_zeros
+from .kernels.winograd import scratch_floats
 from .program import build_program
-from .winograd import scratch_floats
 
 
 class _Model:

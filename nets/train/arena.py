@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.base.workers import Workers
 from ...engine.selfplay.agents import Style
 from ...engine.selfplay.driver import (
     NEVER,
@@ -19,9 +20,8 @@ from ...engine.selfplay.driver import (
     play_games,
 )
 from ...engine.selfplay.interface import BoardGame
-from ...engine.workers import Workers
+from ..architectures.operations import Network
 from ..loading import load_network
-from ..operations import Network
 from ..portable import PortableEvaluator
 from .loop import Run
 

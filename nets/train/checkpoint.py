@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import KosumiError
-from ...engine.files import load_arrays, save_arrays
+from ...engine.base.errors import KosumiError
+from ...engine.base.files import load_arrays, save_arrays
 
 FORMAT, VERSION = "kosumi-checkpoint", 3
 NEWEST, PREVIOUS = "checkpoint.safetensors", "checkpoint-previous.safetensors"

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ..cpu.tape import PackedWeights, Tape
-from ..flax_model import FlaxModel
-from ..operations import Architecture
+from ..accelerator.flax_model import FlaxModel
+from ..architectures.operations import Architecture
 from .samples import Batch
+from .tape import PackedWeights, Tape
 
 POINTS_AT_ONCE = 6000  # on a core: enough to pay for a layer's weights and Python, and still cached
 

@@ -5,7 +5,7 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from ..shapes import random_weights
+from ..architectures.shapes import random_weights
 from .recipe import Recipe
 
 FIRST_HALF = ("norm.scale", "norm.bias", "first.kernel", "first.bias")  # of a residual block

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import optax
 
-from ..operations import STATISTICS
+from ..architectures.operations import STATISTICS
 from .gradients import Gradients
 from .samples import Batch
 

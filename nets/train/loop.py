@@ -10,12 +10,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...engine.errors import KosumiError
-from ...engine.files import require_writable
-from ...engine.threads import in_background
-from ..kosumi_file import describe, save_network
-from ..operations import Network
-from ..zero_network import ZeroNetwork, fold_norms
+from ...engine.base.errors import KosumiError
+from ...engine.base.files import require_writable
+from ...engine.base.threads import in_background
+from ..architectures.operations import Network
+from ..architectures.zero import ZeroNetwork, fold_norms
+from ..formats.kosumi import describe, save_network
 from .checkpoint import read_checkpoint, write_checkpoint
 from .gradients import DeviceGradients, KernelGradients
 from .growth import starting_weights

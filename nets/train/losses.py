@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from ..operations import Trainable, join_policy
+from ..architectures.operations import Trainable, join_policy
 from .samples import Batch
 
 SCORE_DELTA = 0.25  # in points a line; beyond it, a misread group counts by size and not by square

@@ -7,7 +7,7 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-from ...engine.files import write_atomically
+from ...engine.base.files import write_atomically
 
 REPORT_SECONDS = 60.0  # also the most training that a killed run loses
 

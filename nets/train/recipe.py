@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kosumi_network import KosumiNetwork
-from ..operations import Trainable
+from ..architectures.kosumi import KosumiNetwork
+from ..architectures.operations import Trainable
 
 WARM_UP_STEPS = 100
 

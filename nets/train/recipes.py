@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from ...engine.search.settings import FOR_STRONG_NETWORKS, PRESETS
 from ...engine.selfplay.agents import Style
-from ..alphago_networks import PolicyNetwork, ValueNetwork
-from ..kosumi_network import KosumiNetwork
-from ..zero_network import ZeroNetwork
+from ..architectures.alphago import PolicyNetwork, ValueNetwork
+from ..architectures.kosumi import KosumiNetwork
+from ..architectures.zero import ZeroNetwork
 from .plans import Regression, Reinforce, SelfPlay
 from .recipe import Recipe
 

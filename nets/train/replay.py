@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.files import load_arrays, save_arrays, write_atomically
+from ...engine.base.files import load_arrays, save_arrays, write_atomically
 from ...engine.selfplay.driver import PlayedGames
 from ...engine.selfplay.interface import BoardGame, States
 from .samples import Batch

@@ -1,14 +1,10 @@
 """What the training loop is fed."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .games import PackedGame
-
-RAREST_SIZE = 0.01  # share of the games; each board size costs a compilation
 SMALL_BOARD_BATCH_FACTOR = 2
 
 
@@ -55,22 +51,3 @@ def batch_count(count: int, size: int, largest_size: int) -> int:
     """Return `count`, or more for a board with far fewer points than the largest."""
     is_small = size * size * SMALL_BOARD_BATCH_FACTOR < largest_size**2
     return count * SMALL_BOARD_BATCH_FACTOR if is_small else count
-
-
-class GamePicker:
-    """Picks the games for a batch."""
-
-    def __init__(self, games: Sequence[PackedGame]) -> None:
-        by_size = defaultdict(list)
-        for game in games:
-            by_size[game.setup.size].append(game)
-        self._games = {s: g for s, g in by_size.items() if len(g) >= RAREST_SIZE * len(games)}
-        # The square root keeps the rarer sizes from being drowned out.
-        shares = np.sqrt([len(games) for games in self._games.values()])
-        self._shares = shares / shares.sum()
-
-    def pick(self, generator: np.random.Generator, count: int) -> list[PackedGame]:
-        """Return `count` games of one size, or more on a board with few points."""
-        size = int(generator.choice(list(self._games), p=self._shares))
-        games, count = self._games[size], batch_count(count, size, max(self._games))
-        return [games[index] for index in generator.integers(len(games), size=count)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...engine.selfplay.agents import Style
 from ...engine.selfplay.driver import NEVER
-from ..operations import Network
+from ..architectures.operations import Network
 from .arena import Arena, Pool, rate_when_due
 from .loop import Run
 from .plans import SelfPlay

@@ -16,8 +16,8 @@ from kosumi.bench.statistics import SequentialTest, wilson_interval
 from kosumi.bench.terms import Terms, opening
 from kosumi.bench.timekeeper import Timekeeper, time_settings
 from kosumi.cli.main import main
-from kosumi.engine.clock import TimeControl
-from kosumi.engine.errors import KosumiError
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.go.play.clock import TimeControl
 
 
 def script(words=""):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from kosumi.bench.ratings import Result, cross_table, plot_ratings, rate
-from kosumi.engine.errors import KosumiError
+from kosumi.engine.base.errors import KosumiError
 
 
 def simulated(elos, advantage, rounds, generator):

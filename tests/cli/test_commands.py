@@ -11,7 +11,7 @@ from helpers import KOSUMI, peer
 from kosumi.cli.config import read_config
 from kosumi.cli.main import main
 from kosumi.cli.values import memory_size
-from kosumi.engine.errors import KosumiError
+from kosumi.engine.base.errors import KosumiError
 from kosumi.gtp.controller import Controller
 
 EXIT_PATIENCE = 20  # seconds; far below what the commands under way would take

@@ -7,9 +7,16 @@ import pytest
 from sgfmill import boards
 
 from helpers import CYCLE, KO, drawn, peer, played, random_game, vertices
-from kosumi.engine.board import chains, position
-from kosumi.engine.board.ladders import LADDER_ATTACK, LADDER_READER, LADDERED_STONE, mark_ladders
-from kosumi.engine.board.layout import (
+from kosumi.engine.base.errors import IllegalMoveError, KosumiError
+from kosumi.engine.base.jit import interpreted, new_record, record_type
+from kosumi.engine.go.board import chains, position
+from kosumi.engine.go.board.ladders import (
+    LADDER_ATTACK,
+    LADDER_READER,
+    LADDERED_STONE,
+    mark_ladders,
+)
+from kosumi.engine.go.board.layout import (
     BLACK,
     BOTH,
     EMPTY,
@@ -22,14 +29,12 @@ from kosumi.engine.board.layout import (
     point_of_move,
     row_and_column,
 )
-from kosumi.engine.board.sacrifice import is_wasteful_self_atari
-from kosumi.engine.counting import lead_as_it_stands, pass_alive_owner
-from kosumi.engine.errors import IllegalMoveError, KosumiError
-from kosumi.engine.game import Game, Move, Setup, signed_points, starting_position
-from kosumi.engine.handicap import fixed_handicap, free_handicap
-from kosumi.engine.jit import interpreted, new_record, record_type
-from kosumi.engine.notation import COLOR_LETTERS, format_vertex, parse_vertex
-from kosumi.engine.rules import CHINESE, JAPANESE, RULE_SETS, Rules
+from kosumi.engine.go.board.sacrifice import is_wasteful_self_atari
+from kosumi.engine.go.counting import lead_as_it_stands, pass_alive_owner
+from kosumi.engine.go.game import Game, Move, Setup, signed_points, starting_position
+from kosumi.engine.go.handicap import fixed_handicap, free_handicap
+from kosumi.engine.go.notation import COLOR_LETTERS, format_vertex, parse_vertex
+from kosumi.engine.go.rules import CHINESE, JAPANESE, RULE_SETS, Rules
 from kosumi.gtp.controller import Controller
 
 LETTERS = {BLACK: "b", WHITE: "w"}

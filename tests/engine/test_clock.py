@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kosumi.engine.clock import Clock, TimeControl
+from kosumi.engine.go.play.clock import Clock, TimeControl
 
 
 class Server:

@@ -4,9 +4,9 @@ import time
 import numpy as np
 import pytest
 
-from kosumi.engine import files, kernel_cache
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.kernel_cache import source_hash
+from kosumi.engine.base import files, kernel_cache
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.kernel_cache import source_hash
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):

@@ -5,18 +5,13 @@ import pytest
 from sgfmill import boards
 
 from helpers import drawn, played, random_game, vertices
-from kosumi.engine.board.layout import BLACK, PASS, POINTS, WHITE, board_points, row_and_column
-from kosumi.engine.features import alphago_planes as names
-from kosumi.engine.features.encoding import (
-    ALPHAGO_POLICY,
-    ALPHAGO_VALUE,
-    LEELA_ZERO,
-    ZERO,
-    Encoder,
-)
-from kosumi.engine.features.symmetry import turned_moves
-from kosumi.engine.jit import stack_records
-from kosumi.engine.rules import CHINESE
+from kosumi.engine.base.jit import stack_records
+from kosumi.engine.go.board.layout import BLACK, PASS, POINTS, WHITE, board_points, row_and_column
+from kosumi.engine.go.features import alphago_planes as names
+from kosumi.engine.go.features.encoding import ALPHAGO_POLICY, ALPHAGO_VALUE, LEELA_ZERO, ZERO
+from kosumi.engine.go.features.symmetry import turned_moves
+from kosumi.engine.go.rules import CHINESE
+from kosumi.engine.search.inputs import Encoder
 
 
 def planes_of(game, encoding=ALPHAGO_VALUE, symmetry=0):

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 from helpers import DEAD, SEKI, WALLS, drawn, played, random_game, vertices
-from kosumi.engine import judgement as judgement_module
-from kosumi.engine.board.layout import BLACK, PASS, WHITE
-from kosumi.engine.clock import Budget
-from kosumi.engine.counting import SIGN, count_without
-from kosumi.engine.fallback import fallback_move
-from kosumi.engine.game import Game, Setup
-from kosumi.engine.judgement import judge
-from kosumi.engine.notation import parse_vertex
-from kosumi.engine.player import Player, Turn
-from kosumi.engine.rules import CHINESE, JAPANESE, RULE_SETS
+from kosumi.engine.go.board.layout import BLACK, PASS, WHITE
+from kosumi.engine.go.counting import SIGN, count_without
+from kosumi.engine.go.game import Game, Setup
+from kosumi.engine.go.notation import parse_vertex
+from kosumi.engine.go.play import judgement as judgement_module
+from kosumi.engine.go.play.clock import Budget
+from kosumi.engine.go.play.fallback import fallback_move
+from kosumi.engine.go.play.judgement import judge
+from kosumi.engine.go.play.player import Player, Turn
+from kosumi.engine.go.rules import CHINESE, JAPANESE, RULE_SETS
 from kosumi.engine.search.report import Candidate, Report
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS

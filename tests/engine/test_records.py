@@ -5,14 +5,14 @@ import pytest
 from sgfmill import boards, sgf, sgf_moves
 
 from helpers import mutations, random_game
-from kosumi.engine.board.layout import BLACK, PASS, WHITE
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.game import Game, Move, Setup
-from kosumi.engine.notation import parse_vertex
-from kosumi.engine.records import parse_record, read_record
-from kosumi.engine.rules import CHINESE, JAPANESE
-from kosumi.engine.sgf_tree import MAX_FILE_BYTES, parse_sgf, read_sgf, write_sgf
-from kosumi.engine.sgf_writer import game_to_sgf
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.go.board.layout import BLACK, PASS, WHITE
+from kosumi.engine.go.game import Game, Move, Setup
+from kosumi.engine.go.notation import parse_vertex
+from kosumi.engine.go.rules import CHINESE, JAPANESE
+from kosumi.engine.go.sgf.reader import parse_record, read_record
+from kosumi.engine.go.sgf.tree import MAX_FILE_BYTES, parse_sgf, read_sgf, write_sgf
+from kosumi.engine.go.sgf.writer import game_to_sgf
 
 PLAIN = "(;GM[1]SZ[9]PB[{name}]KM[5.5]RU[Japanese]RE[W+R]\n;B[cg];W[gc]\n(;B[];W[tt])(;B[aa]))"
 MOVES = (

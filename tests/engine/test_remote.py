@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import DEAD, played
-from kosumi.engine.board.layout import BLACK
+from kosumi.engine.go.board.layout import BLACK
 from kosumi.engine.search import remote
 from kosumi.engine.search.remote import LeafServer
 from kosumi.engine.search.search import Search

@@ -6,25 +6,19 @@ import pytest
 
 from helpers import SEKI, drawn, played
 from kosumi import weights
-from kosumi.engine.board.layout import (
-    BLACK,
-    PASS,
-    board_points,
-    move_of_point,
-    point_of_move,
-)
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.features.symmetry import turned_moves
-from kosumi.engine.game import Game, Move, Setup
-from kosumi.engine.jit import new_record
-from kosumi.engine.notation import parse_vertex
-from kosumi.engine.rollout import features, patterns
-from kosumi.engine.rollout import weights as numbering
-from kosumi.engine.rollout.ownership import rollout_ownership
-from kosumi.engine.rollout.playout import PLAYOUT, advance_playout, sample_move, start_playout
-from kosumi.engine.rollout.replies import new_reply_cache, recall_reply, remember_reply
-from kosumi.engine.rules import JAPANESE
-from kosumi.engine.sampling import sample_games, tree_policy
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.jit import new_record
+from kosumi.engine.go.board.layout import BLACK, PASS, board_points, move_of_point, point_of_move
+from kosumi.engine.go.features.symmetry import turned_moves
+from kosumi.engine.go.game import Game, Move, Setup
+from kosumi.engine.go.notation import parse_vertex
+from kosumi.engine.go.rollout import features, patterns
+from kosumi.engine.go.rollout import weights as numbering
+from kosumi.engine.go.rollout.ownership import rollout_ownership
+from kosumi.engine.go.rollout.playout import PLAYOUT, advance_playout, sample_move, start_playout
+from kosumi.engine.go.rollout.replies import new_reply_cache, recall_reply, remember_reply
+from kosumi.engine.go.rollout.sampling import sample_games, tree_policy
+from kosumi.engine.go.rules import JAPANESE
 
 
 def listed_features(tables, game):

@@ -7,15 +7,15 @@ import pytest
 
 from helpers import CYCLE, DEAD, played
 from kosumi.bench.speed import FreeEvaluator
-from kosumi.engine.board.layout import BLACK, WHITE, move_of_point, point_of_move
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.features.encoding import KOSUMI
-from kosumi.engine.features.kosumi_planes import LAST_MOVES, STONES
-from kosumi.engine.game import Game, Setup
-from kosumi.engine.jit import kernel, record_type
-from kosumi.engine.notation import parse_vertex
-from kosumi.engine.rules import RULE_SETS
-from kosumi.engine.search import atomics
+from kosumi.engine.base import atomics
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.jit import kernel, record_type
+from kosumi.engine.go.board.layout import BLACK, WHITE, move_of_point, point_of_move
+from kosumi.engine.go.features.encoding import KOSUMI
+from kosumi.engine.go.features.kosumi_planes import LAST_MOVES, STONES
+from kosumi.engine.go.game import Game, Setup
+from kosumi.engine.go.notation import parse_vertex
+from kosumi.engine.go.rules import RULE_SETS
 from kosumi.engine.search import search as search_module
 from kosumi.engine.search import worker as worker_module
 from kosumi.engine.search.evaluator import Evaluation

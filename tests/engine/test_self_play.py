@@ -5,17 +5,18 @@ import numpy as np
 import pytest
 from sgfmill import sgf, sgf_moves
 
-from kosumi.engine.board.layout import BLACK, point_of_move
-from kosumi.engine.features.encoding import ZERO, Inputs
-from kosumi.engine.game import Game, Setup
-from kosumi.engine.rules import RULE_SETS
+from kosumi.engine.go.adapters.selfplay import Go
+from kosumi.engine.go.board.layout import BLACK, point_of_move
+from kosumi.engine.go.features.encoding import ZERO
+from kosumi.engine.go.game import Game, Setup
+from kosumi.engine.go.rules import RULE_SETS
 from kosumi.engine.search.evaluator import Evaluation
+from kosumi.engine.search.inputs import Inputs
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.engine.selfplay.agents import SearchAgent, Style
 from kosumi.engine.selfplay.appraiser import Appraiser
 from kosumi.engine.selfplay.driver import NEVER, Job, Seat, join_games, play_games
-from kosumi.engine.selfplay.go import Go
 from tic_tac_toe import TicTacToe
 
 ZERO_SEARCH = Style(24, PRESETS["alphago-zero"])

@@ -12,10 +12,10 @@ import pytest
 
 from arithmetic_network import ArithmeticEvaluator, arithmetic_tables
 from helpers import CYCLE, DEAD, KO, played
-from kosumi.engine.board.layout import point_of_move
-from kosumi.engine.features.encoding import KATAGO, KOSUMI
-from kosumi.engine.notation import format_vertex
-from kosumi.engine.rules import RULE_SETS
+from kosumi.engine.go.board.layout import point_of_move
+from kosumi.engine.go.features.encoding import KATAGO, KOSUMI
+from kosumi.engine.go.notation import format_vertex
+from kosumi.engine.go.rules import RULE_SETS
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS
 

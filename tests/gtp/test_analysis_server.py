@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from helpers import DEAD, KOSUMI, mutations
-from kosumi.engine.threads import in_background
+from kosumi.engine.base.threads import in_background
 from kosumi.gtp.analysis_server import AnalysisServer
 
 BASE = {"id": "q", "rules": "chinese", "boardXSize": 9, "boardYSize": 9, "moves": []}

@@ -9,8 +9,8 @@ from sgfmill import boards, common
 from gtp_harness import Client
 from helpers import DEAD
 from kosumi.cli import main
-from kosumi.engine.board.layout import BLACK, WHITE
-from kosumi.engine.clock import TimeControl
+from kosumi.engine.go.board.layout import BLACK, WHITE
+from kosumi.engine.go.play.clock import TimeControl
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 

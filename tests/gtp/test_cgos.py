@@ -14,10 +14,10 @@ from sgfmill import boards, common, sgf
 from cgos_server import PATIENCE, Server
 from helpers import KOSUMI, mutations
 from kosumi.cli.main import main
-from kosumi.engine.board.layout import BLACK
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.player import Turn
-from kosumi.engine.threads import in_background
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.threads import in_background
+from kosumi.engine.go.board.layout import BLACK
+from kosumi.engine.go.play.player import Turn
 from kosumi.gtp import cgos_client
 from kosumi.gtp.cgos_client import Account, CgosClient
 from kosumi.gtp.cgos_game import CgosGame, Style

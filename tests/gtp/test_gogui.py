@@ -4,7 +4,7 @@ import pytest
 
 from gtp_harness import Client
 from helpers import DEAD
-from kosumi.engine.board.layout import WHITE
+from kosumi.engine.go.board.layout import WHITE
 
 VERTEX = "(?:[A-J][1-9]|pass)"
 DRAWING = re.compile(

@@ -8,8 +8,8 @@ import pytest
 
 from gtp_harness import Client, parse_raw_network
 from helpers import CYCLE, DEAD, KO, SEKI, WALLS
-from kosumi.engine.board.layout import BLACK, WHITE
-from kosumi.engine.clock import TimeControl
+from kosumi.engine.go.board.layout import BLACK, WHITE
+from kosumi.engine.go.play.clock import TimeControl
 from kosumi.gtp.channel import MAX_LINE_BYTES
 from kosumi.gtp.commands import COMMANDS
 

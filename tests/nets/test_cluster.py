@@ -15,25 +15,25 @@ import pytest
 
 from helpers import KOSUMI
 from kosumi.cli.main import main
-from kosumi.engine.board.layout import BLACK
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.game import Game, Setup
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.threads import in_background
+from kosumi.engine.base.workers import Threads
+from kosumi.engine.go.adapters.selfplay import Go
+from kosumi.engine.go.board.layout import BLACK
+from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.engine.search.tree import CLAIMED
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import NEVER, Job, Seat, play_games
-from kosumi.engine.selfplay.go import Go
-from kosumi.engine.threads import in_background
-from kosumi.engine.workers import Threads
 from kosumi.gtp.controller import Controller
 from kosumi.nets.cluster import connection
 from kosumi.nets.cluster.stations import start_stations
 from kosumi.nets.cluster.workers import RayWorkers
 from kosumi.nets.portable import PortableEvaluator
-from kosumi.nets.train import teacher as teacher_module
-from kosumi.nets.train.labels import LabelStore
-from kosumi.nets.train.teacher import Teacher, add_labels
+from kosumi.nets.train.go import teacher as teacher_module
+from kosumi.nets.train.go.labels import LabelStore
+from kosumi.nets.train.go.teacher import Teacher, add_labels
 
 NODE = {"object_store_memory": 2**28}
 

@@ -5,21 +5,22 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from kosumi.engine.features.encoding import Encoder, Inputs
-from kosumi.engine.features.symmetry import turned_moves
-from kosumi.engine.game import Game, Setup
-from kosumi.engine.jit import stack_records
-from kosumi.engine.sampling import sample_games
+from kosumi.engine.base.jit import stack_records
+from kosumi.engine.go.adapters.search import evaluate_positions
+from kosumi.engine.go.features.symmetry import turned_moves
+from kosumi.engine.go.game import Game, Setup
+from kosumi.engine.go.rollout.sampling import sample_games
 from kosumi.engine.search.ensemble import SymmetryEnsemble
-from kosumi.engine.search.evaluator import evaluate_positions
+from kosumi.engine.search.inputs import Encoder, Inputs
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.nets import loading
-from kosumi.nets.cpu import calibration, choice
+from kosumi.nets.accelerator.evaluator import JaxEvaluator
+from kosumi.nets.cpu import choice
 from kosumi.nets.cpu.evaluator import CpuEvaluator
-from kosumi.nets.cpu.int8 import fit_grid
-from kosumi.nets.cpu.onnx_evaluator import onnx_evaluator
-from kosumi.nets.jax_evaluator import JaxEvaluator
+from kosumi.nets.cpu.onnx import calibration
+from kosumi.nets.cpu.onnx.evaluator import onnx_evaluator
+from kosumi.nets.cpu.onnx.int8 import fit_grid
 from kosumi.nets.loading import load_network, make_evaluator
 from random_networks import katago_file, leela_file
 

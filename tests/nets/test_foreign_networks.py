@@ -9,10 +9,10 @@ import pytest
 from gtp_harness import Client, parse_raw_network
 from helpers import peer, random_game
 from kosumi import weights
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.files import load_arrays, save_arrays
-from kosumi.engine.notation import COLOR_LETTERS, format_vertex
-from kosumi.engine.rules import CHINESE
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.files import load_arrays, save_arrays
+from kosumi.engine.go.notation import COLOR_LETTERS, format_vertex
+from kosumi.engine.go.rules import CHINESE
 from kosumi.gtp.controller import Controller
 from kosumi.nets.cpu.choice import float_evaluator
 from kosumi.nets.loading import load_network

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kosumi.engine.features.encoding import Inputs
+from kosumi.engine.search.inputs import Inputs
+from kosumi.nets.architectures.kosumi import KosumiNetwork
+from kosumi.nets.architectures.operations import Network
+from kosumi.nets.architectures.shapes import array_shapes, random_weights
 from kosumi.nets.cpu.choice import float_evaluator
-from kosumi.nets.kosumi_network import KosumiNetwork
-from kosumi.nets.operations import Network
-from kosumi.nets.shapes import array_shapes, random_weights
 from kosumi.nets.train.growth import starting_weights
 from kosumi.nets.train.recipe import Recipe
 

@@ -9,28 +9,28 @@ import pytest
 from helpers import peer
 from kosumi.bench.training import first_step
 from kosumi.cli.main import main
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.features.encoding import Encoder
-from kosumi.engine.features.symmetry import turned_moves
-from kosumi.engine.files import load_arrays, save_arrays
-from kosumi.engine.jit import stack_records
-from kosumi.engine.notation import format_vertex
-from kosumi.engine.probability import softmax
-from kosumi.engine.sampling import sample_games
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.files import load_arrays, save_arrays
+from kosumi.engine.base.jit import stack_records
+from kosumi.engine.base.probability import softmax
+from kosumi.engine.go.features.symmetry import turned_moves
+from kosumi.engine.go.notation import format_vertex
+from kosumi.engine.go.rollout.sampling import sample_games
+from kosumi.engine.search.inputs import Encoder
 from kosumi.gtp.controller import Controller
-from kosumi.nets.alphago_networks import AlphaGoPair, PolicyNetwork, ValueNetwork, pair_weights
+from kosumi.nets.accelerator.flax_model import FlaxModel
+from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork, ValueNetwork, pair_weights
+from kosumi.nets.architectures.operations import Network
+from kosumi.nets.architectures.shapes import array_shapes, random_weights
+from kosumi.nets.architectures.zero import ZeroNetwork, fold_norms
 from kosumi.nets.cpu.choice import float_evaluator
-from kosumi.nets.cpu.onnx_evaluator import onnx_evaluator
-from kosumi.nets.flax_model import FlaxModel
-from kosumi.nets.kosumi_file import save_network
+from kosumi.nets.cpu.onnx.evaluator import onnx_evaluator
+from kosumi.nets.formats.kosumi import save_network
 from kosumi.nets.loading import load_network
-from kosumi.nets.operations import Network
-from kosumi.nets.shapes import array_shapes, random_weights
 from kosumi.nets.train.gradients import DeviceGradients, KernelGradients
 from kosumi.nets.train.losses import total_loss
 from kosumi.nets.train.recipes import RECIPES
 from kosumi.nets.train.samples import Batch
-from kosumi.nets.zero_network import ZeroNetwork, fold_norms
 
 TOWER = ZeroNetwork(1, 12, 5, 20, paper_planes=True, has_batch_norm=True)
 PAIR = AlphaGoPair(PolicyNetwork(3, 12, 5), ValueNetwork(3, 20, 5, 9))

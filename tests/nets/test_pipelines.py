@@ -10,35 +10,36 @@ import pytest
 from kosumi import weights
 from kosumi.cli.main import main, parse
 from kosumi.cli.wiring import Blueprint
-from kosumi.engine.board.layout import BLACK
-from kosumi.engine.features.encoding import ZERO
-from kosumi.engine.files import load_arrays
-from kosumi.engine.game import Game, Setup
-from kosumi.engine.sampling import sample_games, tree_policy
+from kosumi.engine.base.files import load_arrays
+from kosumi.engine.base.workers import Threads
+from kosumi.engine.go.adapters.selfplay import Go
+from kosumi.engine.go.board.layout import BLACK
+from kosumi.engine.go.features.encoding import ZERO
+from kosumi.engine.go.game import Game, Setup
+from kosumi.engine.go.rollout.sampling import sample_games, tree_policy
+from kosumi.engine.go.sgf.writer import game_to_sgf
 from kosumi.engine.search.pruning import children
 from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import FOR_ROUGH_VALUES, PRESETS
 from kosumi.engine.search.tree import ROOT
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import NEVER, Job, PlayedGames, Seat, alternating, play_games
-from kosumi.engine.selfplay.go import Go
-from kosumi.engine.sgf_writer import game_to_sgf
-from kosumi.engine.workers import Threads
-from kosumi.nets.alphago_networks import AlphaGoPair, PolicyNetwork
-from kosumi.nets.kosumi_file import save_network
+from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork
+from kosumi.nets.architectures.shapes import random_weights
+from kosumi.nets.architectures.zero import ZeroNetwork
+from kosumi.nets.formats.kosumi import save_network
 from kosumi.nets.loading import load_network
-from kosumi.nets.shapes import random_weights
-from kosumi.nets.train import progress, reinforce
+from kosumi.nets.train import progress
 from kosumi.nets.train.arena import Arena
-from kosumi.nets.train.games import load_games
+from kosumi.nets.train.go import reinforce
+from kosumi.nets.train.go.games import load_games
+from kosumi.nets.train.go.value import three_phase_games
 from kosumi.nets.train.loop import Run
 from kosumi.nets.train.plans import Reinforce, SelfPlay
 from kosumi.nets.train.recipe import Recipe
 from kosumi.nets.train.replay import Replay, write_records
 from kosumi.nets.train.resignation import resignation_threshold
 from kosumi.nets.train.self_play import train_by_self_play
-from kosumi.nets.train.value import three_phase_games
-from kosumi.nets.zero_network import ZeroNetwork
 from tic_tac_toe import TicTacToe
 
 pytestmark = pytest.mark.usefixtures("jax_devices", "counted_time", "private_game_cache")

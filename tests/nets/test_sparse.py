@@ -2,11 +2,11 @@ import jax
 import numpy as np
 import pytest
 
-from kosumi.nets.cpu import tape as tape_module
-from kosumi.nets.cpu.lanes import aligned_zeros
-from kosumi.nets.cpu.sparse import OUTPUTS, convolve_sparse, is_sparse
-from kosumi.nets.cpu.tape import PackedWeights, Tape, Tensor
-from kosumi.nets.cpu.winograd import scratch_floats
+from kosumi.nets.cpu.kernels.lanes import aligned_zeros
+from kosumi.nets.cpu.kernels.sparse import OUTPUTS, convolve_sparse, is_sparse
+from kosumi.nets.cpu.kernels.winograd import scratch_floats
+from kosumi.nets.train import tape as tape_module
+from kosumi.nets.train.tape import PackedWeights, Tape, Tensor
 
 
 def convolved(values, kernel):

@@ -12,29 +12,30 @@ import pytest
 
 from kosumi import weights as shipped
 from kosumi.cli.main import main
-from kosumi.engine.errors import KosumiError
-from kosumi.engine.features.encoding import KOSUMI, Inputs
-from kosumi.engine.features.kosumi_planes import KOMI, KOMI_SCALE, PASSED, STONES, TERRITORY
-from kosumi.engine.files import load_arrays, save_arrays
-from kosumi.engine.rollout.weights import load_policy
-from kosumi.engine.sampling import sample_games
-from kosumi.engine.sgf_writer import game_to_sgf
-from kosumi.engine.workers import Threads
+from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.base.files import load_arrays, save_arrays
+from kosumi.engine.base.workers import Threads
+from kosumi.engine.go.features.encoding import KOSUMI
+from kosumi.engine.go.features.kosumi_planes import KOMI, KOMI_SCALE, PASSED, STONES, TERRITORY
+from kosumi.engine.go.rollout.sampling import sample_games
+from kosumi.engine.go.rollout.weights import load_policy
+from kosumi.engine.go.sgf.writer import game_to_sgf
+from kosumi.engine.search.inputs import Inputs
+from kosumi.nets.architectures.kosumi import KosumiNetwork
+from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.cpu.choice import float_evaluator
-from kosumi.nets.kosumi_network import KosumiNetwork
 from kosumi.nets.loading import load_network
-from kosumi.nets.shapes import random_weights
 from kosumi.nets.train import loop
-from kosumi.nets.train import teacher as teacher_module
-from kosumi.nets.train.distill import TeacherSamples, make_batch
-from kosumi.nets.train.games import load_games
+from kosumi.nets.train.go import teacher as teacher_module
+from kosumi.nets.train.go.distill import TeacherSamples, make_batch
+from kosumi.nets.train.go.games import load_games
+from kosumi.nets.train.go.labels import LabelStore
+from kosumi.nets.train.go.rollout import predict_games, train_rollout
+from kosumi.nets.train.go.supervised import HumanSamples
+from kosumi.nets.train.go.teacher import Teacher
 from kosumi.nets.train.gradients import DeviceGradients, KernelGradients
-from kosumi.nets.train.labels import LabelStore
 from kosumi.nets.train.losses import total_loss
 from kosumi.nets.train.recipe import Recipe
-from kosumi.nets.train.rollout import predict_games, train_rollout
-from kosumi.nets.train.supervised import HumanSamples
-from kosumi.nets.train.teacher import Teacher
 from random_networks import leela_file
 
 pytestmark = pytest.mark.usefixtures("private_game_cache")

@@ -1,0 +1,1 @@
+"""The names of earlier releases, for programs that were written against them."""

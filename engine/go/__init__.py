@@ -1,0 +1,1 @@
+"""The game of Go: its rules, notation, handicap and counting."""

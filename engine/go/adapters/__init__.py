@@ -1,0 +1,1 @@
+"""Go as the search and self-play see it."""

@@ -1,0 +1,116 @@
+"""Counting a game whose dead stones are known."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.jit import copy_record, new_record
+from .board.area import AREA, count_area
+from .board.chains import liberties_after, set_stones
+from .board.layout import BLACK, BOTH, EDGE, EMPTY, NEIGHBORS, POINTS, STRIDE, WHITE, Board
+from .board.life import REGIONS, mark_pass_alive
+from .board.position import Position, area_komi
+from .game import Game
+
+DIAGONALS = (-STRIDE - 1, -STRIDE + 1, STRIDE - 1, STRIDE + 1)
+SIGN = np.array([0, 1, -1, 0])  # by colour
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Arrays are [POINTS], by point."""
+
+    dead: np.ndarray  # bool
+    seki: np.ndarray  # bool: living stones, and the liberties that they share
+    owner: np.ndarray  # int8: whose area it is once the dead are gone, or EMPTY
+    worth_playing: np.ndarray  # bool [3, POINTS], by colour: neutral points that are no self-atari
+    only_dame: bool  # every neutral point touches both colours, so none can become territory
+    doubt: int  # points whose owner is not certain
+    black_lead: float  # under the game's rules, komi included
+
+
+def around(mask: np.ndarray) -> np.ndarray:
+    """Return the points that touch one in the mask."""
+    return np.any([np.roll(mask, step) for step in NEIGHBORS], axis=0)
+
+
+def _spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """Return the points of `within` that are connected to `seeds`."""
+    reached = seeds & within
+    while not np.array_equal(grown := (reached | around(reached)) & within, reached):
+        reached = grown
+    return reached
+
+
+def connected_areas(mask: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield each connected part of a mask."""
+    while mask.any():
+        area = _spread(np.arange(POINTS) == mask.argmax(), mask)
+        yield area
+        mask = mask & ~area
+
+
+def pass_alive_owner(position: Position) -> np.ndarray:
+    """Return int8 [POINTS]: the colour that cannot lose each point, or EMPTY."""
+    owner = np.zeros(POINTS, np.int8)
+    mark_pass_alive(new_record(REGIONS), position.board, bool(position.suicide), False, owner)
+    return owner
+
+
+def lead_as_it_stands(position: Position) -> float:
+    """Return Black's lead with every stone alive."""
+    board = position.board
+    return count_area(new_record(AREA), board.color, int(board.lines)) - area_komi(position)
+
+
+def _false_eyes(living: Board, owner: np.ndarray) -> np.ndarray:
+    """Mark the points that their owner would have to fill once the dame were: no territory."""
+    board, filled = copy_record(living), np.zeros(POINTS, bool)
+    while True:
+        colors = board.color.copy()
+        inside = np.flatnonzero((colors == EMPTY) & (owner != EMPTY))
+        heads = board.head[inside[:, None] + NEIGHBORS]
+        points_by_chain = np.bincount([h for row in heads.tolist() for h in set(row)], None, POINTS)
+        is_last = np.any((heads != 0) & (points_by_chain[heads] == 1), axis=1)
+        corners = colors[inside[:, None] + DIAGONALS]
+        enemies = np.sum(corners == BOTH - owner[inside, None], axis=1) + np.any(corners == EDGE, 1)
+        joins = np.any((heads != 0) & (heads != heads.max(axis=1, keepdims=True)), axis=1)
+        found = inside[is_last & joins & (enemies >= 2)]
+        if not len(found):
+            return filled
+        filled[found[0]], colors[found[0]] = True, owner[found[0]]
+        set_stones(board, colors)
+
+
+def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
+    """Count a finished game, given at least one stone of each dead chain."""
+    board = game.position.board
+    dead = np.isin(board.head, board.head[list(dead_stones)]) & (board.head != 0)
+    living = copy_record(board)
+    set_stones(living, np.where(dead, EMPTY, board.color).astype(np.int8))
+    colors, area = living.color, new_record(AREA)
+    count_area(area, colors, game.size)
+    owner, is_empty = area.owner, colors == EMPTY
+    neutral = is_empty & (owner == EMPTY)
+    breathes = np.zeros((BOTH, POINTS), bool)
+    for point in np.flatnonzero(neutral).tolist():
+        for color in (BLACK, WHITE):
+            breathes[color, point] = liberties_after(living, point, color) > 1
+    touches_both = around(colors == BLACK) & around(colors == WHITE)
+    shared = neutral & touches_both & ~breathes.any(axis=0)
+    in_seki = np.isin(living.head, living.head[around(shared)]) & (living.head != 0)
+    counted = np.where(SIGN[owner], owner, EMPTY).astype(np.int8)
+    if game.setup.rules.seki_tax:
+        counted[_spread(around(in_seki), is_empty)] = EMPTY
+    if game.setup.rules.territory:
+        counted[_false_eyes(living, owner)] = EMPTY
+    return Judgement(
+        dead,
+        in_seki | shared,
+        counted,
+        breathes & (board.color == EMPTY),
+        only_dame=not np.any(neutral & ~touches_both),
+        doubt=0,
+        black_lead=float(SIGN[counted].sum() - area_komi(game.position)),
+    )

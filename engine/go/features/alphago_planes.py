@@ -1,0 +1,108 @@
+"""AlphaGo's inputs (Extended Data Table 2): 48 planes for the policy, and a 49th for the value.
+
+A count has eight planes, for 1 to 7 and for 8 or more; a count of 0 sets none of them.
+"""
+
+import numpy as np
+
+from ...base.jit import Records, kernel
+from ..board.chains import any_liberty, is_playable, list_rescuing_captures, play_stone
+from ..board.ladders import LADDER_ATTACK, is_laddered
+from ..board.layout import BLACK, BOTH, EMPTY, NEIGHBORS, ORIGIN, STRIDE, Board, move_of_point
+from ..board.position import Position, is_legal, is_own_eye, recent_move
+from .workspace import Workspace, read_ladders
+
+COUNTS = 8
+OWN, OPPOSING, VACANT, ONES = range(4)
+TURNS_SINCE, LIBERTIES, CAPTURE_SIZE, SELF_ATARI_SIZE, LIBERTIES_AFTER = range(4, 44, COUNTS)
+LADDER_CAPTURE, LADDER_ESCAPE, SENSIBLE, ZEROS, IS_BLACK = range(44, 49)
+POLICY_PLANES, VALUE_PLANES = 48, 49
+SCALARS = 1  # there is no komi input; the one scalar stays zero
+
+
+@kernel
+def _set_count(cell: np.ndarray, first_plane: int, count: int) -> None:
+    if count:
+        cell[first_plane + min(count, COUNTS) - 1] = 1
+
+
+@kernel
+def _describe_move(work: Workspace, board: Board, point: int, color: int, cell: np.ndarray) -> None:
+    """Set the planes that tell what a legal move would capture, and how it would stand."""
+    liberties, captured, stones, is_alone = 0, 0, 1, True
+    for step in NEIGHBORS:
+        liberties += board.color[point + step] == EMPTY
+        in_atari = board.liberties[board.head[point + step]] == 1
+        is_alone &= board.color[point + step] != color and not in_atari
+    if not is_alone:
+        work.spare_board = board
+        trial = work.spare_board
+        play_stone(trial, point, color)
+        head = trial.head[point]
+        if trial.color[point] == EMPTY:  # a suicide
+            return
+        liberties, captured, stones = trial.liberties[head], trial.removed_count, trial.stones[head]
+    _set_count(cell, CAPTURE_SIZE, captured)
+    _set_count(cell, SELF_ATARI_SIZE, stones if liberties == 1 else 0)
+    _set_count(cell, LIBERTIES_AFTER, liberties)
+
+
+@kernel
+def _escapes(work: Workspace, board: Board, stone: int, point: int) -> bool:
+    """Tell whether a move at `point` takes the chain at `stone` out of atari and of any ladder."""
+    color, work.spare_board = board.color[stone], board
+    trial = work.spare_board
+    play_stone(trial, point, color)
+    head = trial.head[stone]
+    if trial.liberties[head] != 2:
+        return trial.liberties[head] > 2
+    first = any_liberty(trial, head)
+    for attack in (first, first ^ trial.liberty_xor[head]):
+        if is_playable(trial, attack, BOTH - color) and is_laddered(
+            work.reader, trial, stone, attack
+        ):
+            return False
+    return True
+
+
+@kernel
+def _encode(work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray) -> None:
+    board, mover, size = position.board, position.to_move, position.board.lines
+    ladders = work.ladder_marks[read_ladders(work, board)]
+    for row in range(size):
+        for column in range(size):
+            point, cell = ORIGIN + row * STRIDE + column, planes[turned[row * size + column]]
+            color, cell[ONES] = board.color[point], 1
+            if len(cell) == VALUE_PLANES:
+                cell[IS_BLACK] = mover == BLACK
+            if color == EMPTY:
+                cell[VACANT] = 1
+                if is_legal(position, point):
+                    _describe_move(work, board, point, mover, cell)
+                    cell[LADDER_CAPTURE] = ladders[point] & LADDER_ATTACK * (BOTH - mover) != 0
+                    cell[SENSIBLE] = not is_own_eye(board, point, mover)
+                continue
+            cell[OWN if color == mover else OPPOSING], age = 1, 0
+            while age < COUNTS - 1 and recent_move(position, age) != point:
+                age += 1
+            _set_count(cell, TURNS_SINCE, age + 1)
+            _set_count(cell, LIBERTIES, board.liberties[board.head[point]])
+            if color == mover and board.head[point] == point and board.liberties[point] == 1:
+                rescues = work.rescues
+                rescues[0] = board.liberty_xor[point]
+                for rescue in rescues[: 1 + list_rescuing_captures(board, point, rescues[1:])]:
+                    if is_legal(position, rescue) and _escapes(work, board, point, rescue):
+                        planes[turned[move_of_point(rescue, size)], LADDER_ESCAPE] = 1
+
+
+@kernel
+def encode_alphago(
+    works: Records,
+    batch: Records,
+    turned: np.ndarray,
+    planes: np.ndarray,
+    scalars: np.ndarray,
+) -> None:
+    """Encode a batch of positions, in as many planes as `planes` has; see `Encoding`."""
+    for index in range(len(batch)):
+        _encode(works[0], batch[index], turned[index], planes[index])

@@ -1,0 +1,36 @@
+"""The input formats of Go."""
+
+from collections.abc import Callable
+
+from ...base.jit import Records
+from ...base.shape import Shape
+from ...search.inputs import Encoding
+from . import alphago_planes, katago_planes, kosumi_planes, zero_planes
+from .workspace import WORKSPACE
+
+
+def _shape_of(positions: Records) -> Shape:
+    return Shape.of(positions["board"]["lines"][0])
+
+
+def go_encoding(encode: Callable[..., None], *, planes: int, scalars: int) -> Encoding:
+    """Return the format that a kernel writes, given a `WORKSPACE` and an array of `POSITION`."""
+    return Encoding(encode, planes, scalars, WORKSPACE, _shape_of)
+
+
+KOSUMI = go_encoding(
+    kosumi_planes.encode_kosumi, planes=kosumi_planes.PLANES, scalars=kosumi_planes.SCALARS
+)
+KATAGO = go_encoding(
+    katago_planes.encode_katago, planes=katago_planes.PLANES, scalars=katago_planes.SCALARS
+)
+ZERO = go_encoding(
+    zero_planes.encode_zero, planes=zero_planes.PAPER_PLANES, scalars=zero_planes.SCALARS
+)
+LEELA_ZERO = ZERO._replace(planes=zero_planes.LEELA_PLANES)
+ALPHAGO_POLICY = go_encoding(
+    alphago_planes.encode_alphago,
+    planes=alphago_planes.POLICY_PLANES,
+    scalars=alphago_planes.SCALARS,
+)
+ALPHAGO_VALUE = ALPHAGO_POLICY._replace(planes=alphago_planes.VALUE_PLANES)

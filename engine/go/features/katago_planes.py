@@ -1,0 +1,192 @@
+"""KataGo's version 7 inputs, from the side of the player to move.
+
+Planes 7, 8, 20 and 21 and scalars 11 to 13 and 15 to 17 stay zero: they serve its encore phases,
+group tax, button and unequal playouts, none of which Kosumi plays.
+"""
+
+import numpy as np
+
+from ...base.jit import Records, kernel
+from ..board.chains import set_stones
+from ..board.ladders import LADDER_ATTACK, LADDERED_STONE
+from ..board.layout import (
+    BLACK,
+    BOTH,
+    EMPTY,
+    NEIGHBORS,
+    ORIGIN,
+    PASS,
+    POINTS,
+    STRIDE,
+    Board,
+    end_point,
+    move_of_point,
+)
+from ..board.life import mark_pass_alive
+from ..board.position import (
+    POSITIONAL_SUPERKO,
+    RECENT,
+    SIMPLE_KO,
+    SUPERKO_MEMORY,
+    Position,
+    area_komi,
+    is_ko_banned,
+    recent_move,
+)
+from .workspace import LADDER_ENTRIES, Workspace, ladder_key, read_ladders
+
+ON_BOARD, STONES, LIBERTIES, KO_BAN, LAST_MOVES, LADDERED, LADDER_START, AREA = (
+    0,
+    1,
+    3,
+    6,
+    9,
+    14,
+    17,
+    18,
+)
+PLANES = 22
+KOMI, SUPERKO, SUPERKO_KIND, SUICIDE, TERRITORY, SEKI_TAX, PASS_ENDS, PARITY = (
+    5,
+    6,
+    7,
+    8,
+    9,
+    10,
+    14,
+    18,
+)
+SCALARS = 19
+HISTORY = 5
+KOMI_SCALE, KOMI_MARGIN = 20.0, 20.0
+
+
+@kernel
+def _history_length(position: Position) -> int:
+    """Count the latest moves that alternate in colour, as far as the network sees them."""
+    has_ended = position.passes >= 2
+    if position.passes == 1 and position.friendly_pass and not position.territory:
+        # Hiding the pass keeps the network from assuming that dead stones would be counted alive.
+        return 0
+    mover = position.to_move
+    limit = min(1 if has_ended else HISTORY, position.move_count)
+    for age in range(limit):
+        mover = BOTH - mover
+        if position.recent_mover[(position.move_count - 1 - age) % RECENT] != mover:
+            return age
+    return limit
+
+
+@kernel
+def _earlier_ladders(work: Workspace, position: Position, age: int) -> int:
+    """Return the row of `work.ladder_marks` for the board of `age` moves ago."""
+    if age == 0:
+        return read_ladders(work, position.board)
+    number, size = position.move_count - age, position.board.lines
+    ko = position.recent_ko[number % RECENT]
+    key = ladder_key(position.past_hash[number % SUPERKO_MEMORY], size, ko)
+    if work.ladder_key[key % LADDER_ENTRIES] == key:
+        return key % LADDER_ENTRIES
+    work.spare_board = position.board
+    board = work.spare_board
+    set_stones(board, position.recent_color[number % RECENT])
+    board.ko, board.ko_color = ko, position.recent_mover[number % RECENT]
+    return read_ladders(work, board)
+
+
+@kernel
+def _drop_seki_eyes(work: Workspace, board: Board) -> None:
+    """Unmark the empty points of each owned area that touches a neutral point or is in atari."""
+    owner, queue, is_seki = work.owner, work.regions.queue, work.regions.is_alive
+    queued = 0
+    for point in range(POINTS):
+        is_seki[point] = False
+        if owner[point] != EMPTY:
+            in_doubt = (
+                board.color[point] == owner[point] and board.liberties[board.head[point]] == 1
+            )
+            for step in NEIGHBORS:
+                in_doubt |= board.color[point + step] == EMPTY and owner[point + step] == EMPTY
+            queue[queued], is_seki[point] = point, in_doubt
+            queued += in_doubt
+    while queued:
+        queued -= 1
+        point = queue[queued]
+        for step in NEIGHBORS:
+            if owner[point + step] == owner[point] and not is_seki[point + step]:
+                queue[queued], is_seki[point + step] = point + step, True
+                queued += 1
+    for point in range(ORIGIN, end_point(board.lines)):
+        if is_seki[point] and board.color[point] != owner[point]:
+            owner[point] = EMPTY
+
+
+@kernel
+def _encode_scalars(position: Position, history: int, scalars: np.ndarray) -> None:
+    area = position.board.lines**2
+    for age in range(history):
+        scalars[age] = recent_move(position, age) == PASS
+    komi = area_komi(position) * (-1 if position.to_move == BLACK else 1)
+    komi = min(max(komi, -area - KOMI_MARGIN), area + KOMI_MARGIN)
+    scalars[KOMI] = komi / KOMI_SCALE
+    if position.ko_rule != SIMPLE_KO:
+        scalars[SUPERKO] = 1
+        scalars[SUPERKO_KIND] = 0.5 if position.ko_rule == POSITIONAL_SUPERKO else -0.5
+    scalars[SUICIDE] = position.suicide
+    scalars[TERRITORY] = position.territory
+    scalars[SEKI_TAX] = position.seki_tax
+    is_hidden = position.passes == 1 and position.friendly_pass and not position.territory
+    scalars[PASS_ENDS] = position.passes > 0 and not is_hidden
+    if not position.territory:
+        # A triangle wave that rises through each komi at which area counting can give a draw.
+        phase = (komi - area % 2) % 2
+        scalars[PARITY] = phase if phase < 0.5 else 1 - phase if phase < 1.5 else phase - 2
+
+
+@kernel
+def _encode(
+    work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray, scalars: np.ndarray
+) -> None:
+    board, mover, size = position.board, position.to_move, position.board.lines
+    history = _history_length(position)
+    _encode_scalars(position, history, scalars)
+    for age in range(history):
+        if recent_move(position, age) > PASS:
+            planes[turned[move_of_point(recent_move(position, age), size)], LAST_MOVES + age] = 1
+    for age in range(3):
+        ladders = work.ladder_marks[_earlier_ladders(work, position, min(age, history))]
+        for point in range(ORIGIN, end_point(size)):
+            if ladders[point] == LADDERED_STONE:
+                planes[turned[move_of_point(point, size)], LADDERED + age] = 1
+            elif age == 0 and ladders[point] & LADDER_ATTACK * (BOTH - mover):
+                planes[turned[move_of_point(point, size)], LADDER_START] = 1
+    if not position.territory:
+        mark_pass_alive(work.regions, board, position.suicide, True, work.owner)
+        if position.seki_tax:
+            _drop_seki_eyes(work, board)
+    for row in range(size):
+        for column in range(size):
+            point, cell = ORIGIN + row * STRIDE + column, turned[row * size + column]
+            planes[cell, ON_BOARD] = 1
+            if not position.territory and work.owner[point] != EMPTY:
+                planes[cell, AREA + (work.owner[point] != mover)] = 1
+            if board.color[point] == EMPTY:
+                planes[cell, KO_BAN] = is_ko_banned(position, point)
+            else:
+                planes[cell, STONES + (board.color[point] != mover)] = 1
+                liberties = board.liberties[board.head[point]]
+                if liberties <= 3:
+                    planes[cell, LIBERTIES + liberties - 1] = 1
+
+
+@kernel
+def encode_katago(
+    works: Records,
+    batch: Records,
+    turned: np.ndarray,
+    planes: np.ndarray,
+    scalars: np.ndarray,
+) -> None:
+    """Encode a batch of positions; see `Encoding`."""
+    for index in range(len(batch)):
+        _encode(works[0], batch[index], turned[index], planes[index], scalars[index])

@@ -1,0 +1,196 @@
+"""A game: its set-up, its moves, and the position that they lead to."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.errors import IllegalMoveError, KosumiError
+from ..base.jit import copy_record, new_record, without_waiting
+from .board.chains import set_stones
+from .board.layout import (
+    BLACK,
+    EDGE,
+    EMPTY,
+    MAX_MOVES,
+    MAX_SIZE,
+    MIN_SIZE,
+    NEIGHBORS,
+    PASS,
+    POINTS,
+    WHITE,
+    board_points,
+)
+from .board.position import (
+    POSITION,
+    POSITIONAL_SUPERKO,
+    SIMPLE_KO,
+    SITUATIONAL_SUPERKO,
+    Position,
+    is_ko_banned,
+    is_placeable,
+    list_legal_moves,
+    play,
+    play_sequence,
+)
+from .notation import format_vertex
+from .rules import CHINESE, Rules
+
+MAX_KOMI = 10_000
+_KO_RULES = {
+    "simple": SIMPLE_KO,
+    "positional": POSITIONAL_SUPERKO,
+    "situational": SITUATIONAL_SUPERKO,
+}
+
+
+class Move(NamedTuple):
+    """A stone or a pass."""
+
+    color: int
+    point: int
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is settled before the first move."""
+
+    size: int = 19
+    komi: float = 7.5  # without handicap compensation
+    rules: Rules = CHINESE
+    stones: tuple[Move, ...] = ()
+    first_mover: int = BLACK
+
+    def __post_init__(self) -> None:
+        if not MIN_SIZE <= self.size <= MAX_SIZE:
+            raise KosumiError(f"board size {self.size} is not from {MIN_SIZE} to {MAX_SIZE}")
+        if not math.isfinite(self.komi) or abs(self.komi) > MAX_KOMI:
+            raise KosumiError(f"komi {self.komi} is not from -{MAX_KOMI} to {MAX_KOMI}")
+
+
+def signed_points(moves: Iterable[Move]) -> np.ndarray:
+    """Return moves as int16 points, negated for White."""
+    return np.array([point if color == BLACK else -point for color, point in moves], np.int16)
+
+
+def starting_position(setup: Setup) -> Position:
+    """Return the position before the first move, its komi still without compensation."""
+    position = new_record(POSITION)
+    board, rules, points = position.board, setup.rules, board_points(setup.size)
+    board.lines = setup.size
+    board.color[:] = EDGE
+    board.color[points] = EMPTY
+    if setup.stones:
+        colors = np.zeros(POINTS, np.int8)
+        for color, point in setup.stones:
+            colors[point] = color
+        without_waiting(set_stones)(board, colors)
+        stones = np.flatnonzero(board.head)
+        breathless = stones[board.liberties[board.head[stones]] == 0]
+        if len(breathless):
+            vertex = format_vertex(int(breathless[0]), setup.size)
+            raise KosumiError(f"the set-up stone at {vertex} has no liberties")
+        position.ever_occupied[stones] = True
+        position.stone_balance = np.sum(colors == BLACK) - np.sum(colors == WHITE)
+    position.to_move = setup.first_mover
+    position.komi = setup.komi
+    position.ko_rule = _KO_RULES[rules.ko]
+    position.suicide, position.territory = rules.suicide, rules.territory
+    position.seki_tax, position.friendly_pass = rules.seki_tax, rules.friendly_pass
+    return position
+
+
+def compile_board() -> None:
+    """Compile the kernels of `Game`, which interprets them, a hundred times slower, until then."""
+    position = starting_position(Setup())
+    play(position, PASS, BLACK)
+    play_sequence(position, signed_points([]))
+    is_placeable(position, PASS, BLACK)
+    is_ko_banned(position, int(board_points(MIN_SIZE)[0]))
+    list_legal_moves(position, np.empty(MAX_MOVES, np.int16))
+    set_stones(position.board, np.zeros(POINTS, np.int8))
+
+
+class Game:
+    """A game in progress. A method that raises leaves it as it was."""
+
+    def __init__(self, setup: Setup | None = None, moves: Iterable[Move] = ()) -> None:
+        """Start from `setup` and replay `moves`, which may break the ko and suicide rules."""
+        self.setup = setup or Setup()
+        self.moves = list(moves)
+        self.position = starting_position(self.setup)
+        played = without_waiting(play_sequence)(self.position, signed_points(self.moves))
+        if played < len(self.moves):
+            vertex = format_vertex(self.moves[played].point, self.size)
+            raise IllegalMoveError(f"move {played + 1} at {vertex} is on a stone")
+        self._compensate()
+
+    @property
+    def size(self) -> int:
+        """The number of lines."""
+        return self.setup.size
+
+    @property
+    def to_move(self) -> int:
+        """The colour that did not move last."""
+        return int(self.position.to_move)
+
+    @property
+    def handicap(self) -> int:
+        """The number of handicap stones, which some clients send as moves in a row."""
+        stones = self.setup.stones
+        if not stones:
+            stones = tuple(takewhile(lambda move: move.color == BLACK, self.moves))
+            points = {point for _, point in stones}
+            # Stones that touch are a position being entered, and no handicap.
+            if any(point + step in points for point in points for step in NEIGHBORS):
+                return 0
+        count = sum(point != PASS for _, point in stones)
+        return count if count > 1 and all(color == BLACK for color, _ in stones) else 0
+
+    def _compensate(self) -> None:
+        self.position.komi = self.setup.komi + self.setup.rules.compensation(self.handicap)
+
+    def stones(self) -> np.ndarray:
+        """Return the colours, int8 [size, size], from the top left."""
+        return self.position.board.color[board_points(self.size)].reshape(self.size, self.size)
+
+    def position_for(self, color: int) -> Position:
+        """Return a copy of the position with `color` to move."""
+        position = copy_record(self.position)
+        position.to_move = color
+        return position
+
+    def is_legal(self, color: int, point: int) -> bool:
+        """Tell whether the rules allow a move, the ko rule included."""
+        if point == PASS:
+            return True
+        position = self.position_for(color)
+        is_open = without_waiting(is_placeable)(position, point, color)
+        return bool(is_open and not without_waiting(is_ko_banned)(position, point))
+
+    def legal_moves(self, color: int) -> np.ndarray:
+        """Return the legal move indices in order, the pass last."""
+        moves = np.empty(MAX_MOVES, np.int16)
+        return moves[: without_waiting(list_legal_moves)(self.position_for(color), moves)]
+
+    def play(self, color: int, point: int) -> None:
+        """Play a move. Ko is not enforced, since the other side's ko rule may not be ours."""
+        if point != PASS and not without_waiting(is_placeable)(self.position, point, color):
+            raise IllegalMoveError("illegal move")
+        without_waiting(play)(self.position, point, color)
+        self.moves.append(Move(color, point))
+        self._compensate()
+
+    def before_last_move(self) -> "Game":
+        """Return the game with one move taken back."""
+        if not self.moves:
+            raise KosumiError("cannot undo")
+        return Game(self.setup, self.moves[:-1])
+
+    def with_setup(self, **changes: object) -> "Game":
+        """Return the same moves under another komi or rule set."""
+        return Game(replace(self.setup, **changes), self.moves)

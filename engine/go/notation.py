@@ -1,0 +1,57 @@
+"""Colours, points and results as people and GTP write them."""
+
+import re
+from collections.abc import Iterable
+
+from ..base.errors import KosumiError
+from .board.layout import BLACK, PASS, WHITE, point_at, row_and_column
+
+COLUMNS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
+COLOR_LETTERS = {BLACK: "B", WHITE: "W"}
+_COLORS = {"b": BLACK, "black": BLACK, "w": WHITE, "white": WHITE}
+_VERTEX = re.compile(r"([A-HJ-Z])([0-9]{1,2})")
+
+
+def is_color(text: str) -> bool:
+    """Tell whether `parse_color` would accept the text."""
+    return text.lower() in _COLORS
+
+
+def parse_color(text: str) -> int:
+    """Read `b`, `w`, `black` or `white`, in any case."""
+    if not is_color(text):
+        raise KosumiError(f"invalid color {text!r}")
+    return _COLORS[text.lower()]
+
+
+def parse_vertex(text: str, size: int) -> int:
+    """Read a vertex such as `D4`, or `pass`, as a point."""
+    if text.lower() == "pass":
+        return PASS
+    match = _VERTEX.fullmatch(text.upper())
+    if not match:
+        raise KosumiError(f"invalid vertex {text!r}")
+    column, line = COLUMNS.index(match[1]), int(match[2])
+    if column >= size or not 1 <= line <= size:
+        raise KosumiError(f"vertex {text} is off the {size}x{size} board")
+    return point_at(size - line, column)
+
+
+def format_vertex(point: int, size: int) -> str:
+    """Invert `parse_vertex`."""
+    if point == PASS:
+        return "pass"
+    row, column = row_and_column(point)
+    return f"{COLUMNS[column]}{size - row}"
+
+
+def format_vertices(points: Iterable[int], size: int) -> str:
+    """Write points with spaces between them."""
+    return " ".join(format_vertex(int(point), size) for point in points)
+
+
+def format_result(black_lead: float) -> str:
+    """Write a count as `B+3.5`, `W+12` or `0`."""
+    if black_lead == 0:
+        return "0"
+    return f"{'B' if black_lead > 0 else 'W'}+{abs(black_lead):g}"

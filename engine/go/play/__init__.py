@@ -1,0 +1,1 @@
+"""The player: clock, levels, passing, life and death, and analysis."""

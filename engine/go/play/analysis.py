@@ -1,0 +1,122 @@
+"""A search's findings as people and clients want them: lines of play, ownership and the policy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.jit import copy_record
+from ...search.inputs import Encoder
+from ...search.pruning import children
+from ...search.report import Candidate, variation_with_visits
+from ...search.tree import NO_NODE, ROOT
+from ..adapters.search import evaluate_positions
+from ..board.layout import BLACK, point_of_move
+from ..board.position import Position, play
+from ..game import Game
+from ..rollout.ownership import rollout_ownership
+from .player import Player
+
+OWNERSHIP_ROLLOUTS = 8
+FEWEST_LEAVES = 8  # for their mean ownership to be better than the root's own
+BOUND_DEVIATIONS = 2.0  # where the search's settings name none
+
+
+class Choice(NamedTuple):
+    """A move, for the player who makes it."""
+
+    line: list[int]  # points, this move first
+    line_visits: list[int]
+    prior: float
+    win_rate: float
+    lower_bound: float  # of the win rate
+    score: float
+    utility: float
+
+    @property
+    def point(self) -> int:
+        """The move itself."""
+        return self.line[0]
+
+    @property
+    def visits(self) -> int:
+        """The simulations that began with it."""
+        return self.line_visits[0]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A position, for the player to move."""
+
+    visits: int
+    win_rate: float
+    score: float
+    choices: list[Choice]  # the best first; never empty
+
+
+class Analyst:
+    """Reads the player's search, whose root is `game` with `color` to move, even as it runs."""
+
+    def __init__(self, player: Player, game: Game, color: int) -> None:
+        self._player, self._size = player, game.size
+        self._position = game.position_for(color)
+        self._owners: dict[int | None, np.ndarray] = {}
+
+    def analysis(self, most: int | None = None, fewest: int = 0) -> Analysis:
+        """Return at `most` so many moves, and unvisited ones by their prior up to `fewest`."""
+        search, priors = self._player.search, self.policy()
+        report, deviations = search.report(), search.settings.confidence_deviations
+        candidates = list(report.candidates)
+        if len(candidates) < fewest:
+            edges, listed = children(search.tree, ROOT), {each.move for each in candidates}
+            allowed = edges["move"][search.tree.root_priors[: len(edges)] >= 0].tolist()
+            others = sorted(set(allowed) - listed, key=lambda move: -priors[move])
+            outlook = report.value, report.score, report.value, 1.0, NO_NODE
+            candidates += [Candidate(m, 0, 0, *outlook) for m in others[: fewest - len(listed)]]
+        choices = []
+        for each in candidates[:most]:
+            moves, visits = variation_with_visits(search.tree, each)
+            line = [point_of_move(move, self._size) for move in moves]
+            bound = max(each.win_rate - (deviations or BOUND_DEVIATIONS) * each.deviation / 2, 0.0)
+            prior = float(priors[each.move])
+            choices.append(
+                Choice(line, visits, prior, each.win_rate, bound, each.score, each.utility)
+            )
+        return Analysis(
+            report.visits, min(max((1 + report.value) / 2, 0), 1), report.score, choices
+        )
+
+    def policy(self) -> np.ndarray:
+        """Return the priors, [moves] by move index, with -1 for an illegal move."""
+        edges, priors = children(self._player.search.tree, ROOT), np.full(self._size**2 + 1, -1.0)
+        priors[edges["move"]] = edges["prior"]
+        return priors
+
+    def ownership(self, after: int | None = None) -> np.ndarray:
+        """Return `black_ownership` for the player to move."""
+        return self.black_ownership(after) * (1 if self._position.to_move == BLACK else -1)
+
+    def black_ownership(self, after: int | None = None) -> np.ndarray:
+        """Return [size * size], 1 for Black and -1 for White.
+
+        It is the mean over the search's leaves, or `after` a move, one evaluation.
+        """
+        search = self._player.search
+        owners = (
+            search.ownership() if after is None and search.evaluations >= FEWEST_LEAVES else None
+        )
+        if owners is None:
+            if after not in self._owners:
+                position = copy_record(self._position)
+                if after is not None:
+                    play(position, after, position.to_move)
+                self._owners[after] = self._estimate(position)
+            owners = self._owners[after]
+        return np.clip(owners, -1, 1)
+
+    def _estimate(self, position: Position) -> np.ndarray:
+        if evaluator := self._player.search.evaluator:
+            result = evaluate_positions(evaluator, Encoder(evaluator.encoding), [position], [0])
+            if result.ownership is not None:
+                return result.ownership[0] * (1 if position.to_move == BLACK else -1)
+        return rollout_ownership(self._player.tables, position, OWNERSHIP_ROLLOUTS, seed=0)

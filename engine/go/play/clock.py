@@ -1,0 +1,101 @@
+"""A player's clock, and how much of it a move may take."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..board.layout import EMPTY
+from ..game import Game
+
+DEFAULT_LAG = 0.25  # seconds a move that the other side's clock may count and ours cannot see
+SAFETY = 0.95  # of the time that running out of would lose the game, or a period
+EXTENSION = 2.5  # times the usual, for a search that is undecided
+MIDDLE_GAME, MIDDLE_GAME_WIDTH = 0.3, 0.2  # in moves for each point of the board
+LONGEST_GAME = 2  # likewise; where the papers cut a game off
+
+
+@dataclass(frozen=True)
+class TimeControl:
+    """Seconds: sudden death, unless it has `stones`, `periods` or an `increment`."""
+
+    main: float
+    period: float = 0.0
+    stones: int = 0  # Canadian: so many moves in each period
+    periods: int = 0  # byo-yomi: a period for every move, and so many may run out
+    increment: float = 0.0  # Fischer
+    cap: float = math.inf  # on Fischer's main time
+    move_limit: float = math.inf
+
+
+class Budget(NamedTuple):
+    """Seconds for one move."""
+
+    usual: float
+    limit: float
+    is_saved: bool = False  # time that the move does not use stays on the clock
+
+
+class Clock:
+    """Counts our own thinking time, and takes the client's word over it whenever that comes."""
+
+    def __init__(self, control: TimeControl, lag: float = DEFAULT_LAG) -> None:
+        self.control, self.lag = control, lag
+        self.main = control.main
+        self.period, self.stones, self.periods = control.period, control.stones, control.periods
+
+    def set_time_left(self, seconds: float, count: int) -> None:
+        """Apply GTP's `time_left`: `count` is 0 in main time, else the stones or periods left."""
+        control = self.control
+        if count == 0 or control.increment:
+            self.main, self.period, self.stones = seconds, control.period, control.stones
+        elif control.periods:
+            self.main, self.period, self.periods = 0.0, seconds, count
+        else:
+            self.main, self.period, self.stones = 0.0, seconds, count
+
+    def charge(self, seconds: float) -> None:
+        """Count a finished move, and the lag."""
+        control, seconds = self.control, seconds + self.lag
+        overtime = seconds - self.main
+        self.main = min(max(-overtime, 0.0) + control.increment, control.cap)
+        if overtime > 0 and self.stones:
+            self.period, self.stones = self.period - overtime, self.stones - 1
+            if not self.stones:
+                self.period, self.stones = control.period, control.stones
+        elif overtime > 0 and self.periods:
+            self.periods = max(self.periods - int(overtime > self.period), 1)
+            self.period = control.period
+
+    @property
+    def _overtime(self) -> float:
+        """The seconds that each move has once main time is gone."""
+        return self.period / self.stones if self.stones else self.period
+
+    def longest_wait(self) -> float:
+        """Return how long one move can be put off, once, without risking the game."""
+        return min(self.main / 3 + SAFETY * self._overtime, self.control.move_limit) - self.lag
+
+    def budget_for(self, game: Game) -> Budget:
+        """Plan the next move of a game."""
+        return self.budget(game.size**2, len(game.moves), int((game.stones() == EMPTY).sum()))
+
+    def budget(self, area: int, moves: int, empty_points: int) -> Budget:
+        """Plan the next move, on a board of `area` points after `moves` moves."""
+        # A weak opponent may play on until the board is full, so the estimate never runs down.
+        moves_left = max(0.42 * area - moves / 2, 0.25 * empty_points, 0.05 * area) + 8
+        emphasis = 0.6 + math.exp(-(((moves / area - MIDDLE_GAME) / MIDDLE_GAME_WIDTH) ** 2))
+        if self._overtime > 0:
+            # Main time can all be spent, so it is spent sooner.
+            steady = SAFETY * self._overtime - self.lag
+            usual = 1.5 * emphasis * self.main / moves_left + 0.85 * steady
+            limit = SAFETY * self.main + steady * (1.5 if self.stones > 3 else 1)
+        else:
+            gain = self.control.increment - self.lag
+            # Even instant moves cost the lag, so enough is kept for the longest game there can be.
+            longest = max(LONGEST_GAME * area - moves, 0) / 2 + 2 * moves_left
+            reserve = min(max(-gain, 0) * longest + 2 * self.lag, self.control.main / 2)
+            usual = emphasis * (self.main - reserve) / moves_left + 0.9 * max(gain, 0)
+            limit = self.main / (2 if gain > 0 else 8) - self.lag
+        limit = min(limit, EXTENSION * usual, SAFETY * self.control.move_limit - self.lag)
+        limit = max(limit, 0.0)
+        return Budget(min(max(usual, 0.0), limit), limit, self.main > 0 or self.stones > 1)

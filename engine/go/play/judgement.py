@@ -1,0 +1,116 @@
+"""Life and death. Passing, dead stones and the score all rest on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...search.evaluator import Evaluator
+from ...search.inputs import Encoder
+from ...search.settings import SearchSettings
+from ..adapters.search import evaluate_positions
+from ..board.layout import BLACK, EDGE, EMPTY, POINTS, WHITE, board_points
+from ..counting import SIGN, Judgement, around, connected_areas, count_without, pass_alive_owner
+from ..features.symmetry import SYMMETRIES
+from ..game import Game
+from ..rollout.ownership import rollout_ownership
+from ..rollout.weights import PolicyTables
+
+ROLLOUTS = 400
+CAREFUL_ROLLOUTS = 100  # with fewer, a close call is only noise
+# Ownership, from the side of the stones or the area in question.
+SURE_ABOVE, CLOSE_CALL, CERTAINLY_DEAD = 0.6, 0.25, -0.5
+LARGEST_FIGHT = 0.3  # of the board; a larger doubtful area is a game that is far from over
+TELLING_GAP = 8  # neutral points
+SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the players left
+
+
+def estimate_ownership(
+    game: Game,
+    tables: PolicyTables,
+    evaluator: Evaluator | None,
+    rollouts: int,
+    network_share: float,
+) -> np.ndarray:
+    """Return float [POINTS], from 1 for Black to -1 for White. It depends on the stones alone."""
+    points = board_points(game.size)
+    sides = [game.position_for(color) for color in (BLACK, WHITE)]
+    for position in sides:
+        position.move_count = position.passes = position.board.ko = position.board.removed_count = 0
+    mean = np.mean([rollout_ownership(tables, p, (rollouts + 1) // 2, seed=0) for p in sides], 0)
+    if evaluator:
+        positions, encoder = sides * (SYMMETRIES // 2), Encoder(evaluator.encoding)
+        seen = evaluate_positions(evaluator, encoder, positions, range(SYMMETRIES)).ownership
+        if seen is not None:
+            mean += network_share * ((seen[0::2] - seen[1::2]).mean(axis=0) / 2 - mean)
+    ownership = np.zeros(POINTS)
+    ownership[points] = mean
+    certain = pass_alive_owner(game.position)
+    return np.where(certain, SIGN[certain], ownership)
+
+
+def _settle_fights(
+    game: Game, counted: Judgement, health: np.ndarray, ownership: np.ndarray
+) -> Judgement:
+    """Give each close fight to one side, if that leaves far fewer neutral points.
+
+    Players stop when they think that the borders are closed, so that is how they have read it.
+    """
+    colors, points = game.position.board.color, board_points(game.size)
+
+    def neutral_points(judgement: Judgement) -> int:
+        return int(np.sum(judgement.owner[points] == EMPTY))
+
+    is_close = (abs(np.where(colors == EMPTY, ownership, health)) < CLOSE_CALL) & (colors != EDGE)
+    for area in connected_areas(is_close):
+        if colors[area].any() and area.sum() <= LARGEST_FIGHT * len(points):
+            readings = (np.where(area, colors == loser, counted.dead) for loser in (BLACK, WHITE))
+            best = min(
+                (count_without(game, np.flatnonzero(d)) for d in readings), key=neutral_points
+            )
+            if neutral_points(best) + TELLING_GAP <= neutral_points(counted):
+                counted = best
+    return counted
+
+
+def _spare_sekis(game: Game, counted: Judgement, health: np.ndarray) -> Judgement:
+    """Let a doubtfully dead chain live if neither side could fill any of its liberties.
+
+    Rollouts try sacrifices that have a killing shape, which gives away a seki again and again.
+    """
+    board = game.position.board
+    for head in np.unique(board.head[counted.dead & (health > CERTAINLY_DEAD)]):
+        chain = board.head == head
+        spared = count_without(game, np.flatnonzero(counted.dead & ~chain))
+        if spared.seki[around(chain) & (board.color == EMPTY)].all():
+            counted = spared
+    return counted
+
+
+def judge(
+    game: Game,
+    tables: PolicyTables,
+    evaluator: Evaluator | None,
+    rollouts: int = ROLLOUTS,
+    network_share: float = SearchSettings.ownership_share,
+) -> Judgement:
+    """Decide which stones are dead, and count. Where borders are open, the count is an estimate."""
+    ownership = estimate_ownership(game, tables, evaluator, rollouts, network_share)
+    board = game.position.board
+    colors, heads = board.color, board.head
+    sums = np.bincount(heads, ownership * SIGN[colors], POINTS)
+    health = np.where(heads != 0, sums[heads] / np.maximum(board.stones[heads], 1), np.nan)
+    counted = count_without(game, np.flatnonzero(health < 0))
+    if rollouts >= CAREFUL_ROLLOUTS:
+        counted = _spare_sekis(game, _settle_fights(game, counted, health, ownership), health)
+
+    living = np.where(counted.dead, 0, SIGN[colors])
+    is_open = np.zeros(POINTS, bool)
+    is_open[board_points(game.size)] = True
+    is_open &= (counted.owner == EMPTY) & ~around(counted.seki)
+    lead = counted.black_lead
+    for sign in (1, -1):
+        claimed = is_open & (sign * ownership > SURE_ABOVE) & ~around(living == -sign)
+        areas = [int(area.sum()) for area in connected_areas(claimed)]
+        lead += sign * sum(points for points in areas if points >= SMALLEST_OPEN_AREA)
+    is_doubtful = (counted.owner != EMPTY) & (ownership * SIGN[counted.owner] < SURE_ABOVE)
+    return replace(counted, doubt=int(is_doubtful.sum()), black_lead=float(lead))

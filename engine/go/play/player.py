@@ -1,0 +1,178 @@
+"""The player: how long to search, and whether to move, pass or resign."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...search.pruning import children
+from ...search.report import Candidate, Report, variation_with_visits
+from ...search.search import UNLIMITED, Search
+from ...search.tree import ROOT
+from ..board.layout import BLACK, PASS, WHITE, point_of_move
+from ..counting import Judgement
+from ..game import Game, Setup, compile_board
+from ..rollout.sampling import tree_policy
+from ..rollout.weights import PolicyTables
+from .clock import Budget
+from .endgame import Plan, plan_move
+from .judgement import ROLLOUTS, judge
+from .levels import FULL_STRENGTH, LEVELS, Level, draw_move
+
+RESIGN = -1  # in place of a point
+UNTIMED = Budget(math.inf, math.inf)
+RESIGN_VISITS = 16  # fewer are no evidence
+# Stones a point before which a game is not given up; White starts a handicap game far behind.
+RESIGN_AFTER, RESIGN_AFTER_IN_HANDICAP = 0.2, 0.55
+ENDGAME_AFTER = 0.25  # stones a point
+GLANCE_ROLLOUTS, GLANCE_OPEN_POINTS = 8, 0.04  # a rough judgement that finds more open is trusted
+JUDGING_SHARE, ROLLOUT_SECONDS = 0.25, 0.001  # of a move's time; a cautious figure for one rollout
+CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
+# The value and the points that a closing move may seem to cost. The best of many noisy moves always
+# looks a little better, and once the opponent has passed only a change of winner is worth delay.
+CLOSING_MARGINS, CLOSING_MARGINS_AFTER_PASS = (0.1, 1.5), (0.4, math.inf)
+CHECK_SECONDS = 0.1  # between looks at whether the choice can still change
+
+
+@dataclass(frozen=True)
+class Turn:
+    """What a client asks for."""
+
+    color: int
+    budget: Budget = UNTIMED
+    visits: int = UNLIMITED
+    must_capture: bool = False  # see `plan_move`
+    may_be_strict: bool = False
+    may_resign: bool = True
+    avoided: np.ndarray | None = None  # see `no_avoidance`
+    level: int = FULL_STRENGTH
+
+
+class Player:
+    """Chooses moves with a search, and judges finished games."""
+
+    def __init__(self, search: Search, tables: PolicyTables, seed: int | None = None) -> None:
+        self.search, self.tables = search, tables
+        self._generator = np.random.default_rng(seed)
+        self._judged: tuple[tuple, Judgement] | None = None
+
+    def warm_up(self, size: int) -> None:
+        """Compile or load every kernel, so that none is missing once a clock runs."""
+        compile_board()
+        game = Game(Setup(size))
+        for _ in range(2):
+            self.choose_move(game, Turn(game.to_move, visits=self.search.visits + 3))
+            candidate = self.search.report().candidates[0]
+            variation_with_visits(self.search.tree, candidate)
+            game.play(game.to_move, point_of_move(candidate.move, size))
+        self.search.prune()
+        tree_policy(self.tables, game.position)
+        plan_move(game, BLACK, judge(game, self.tables, None, 2), False, False)
+        self.search.forget()
+
+    def judge(self, game: Game, seconds: float = math.inf) -> Judgement:
+        """Judge life and death. Passes do not change the answer, nor does asking again."""
+        position = game.position
+        key = game.setup, position.board.hash, position.komi, position.stone_balance
+        if self._judged is None or self._judged[0] != key:
+            rollouts = int(min(max(seconds / ROLLOUT_SECONDS, GLANCE_ROLLOUTS), ROLLOUTS))
+            has_time = 8 * self.search.evaluation_seconds < seconds
+            evaluator = self.search.evaluator if has_time else None
+            share = self.search.settings.ownership_share
+            self._judged = key, judge(game, self.tables, evaluator, rollouts, share)
+        return self._judged[1]
+
+    def _plan(self, game: Game, turn: Turn) -> Plan:
+        is_ending = turn.must_capture or game.position.passes > 0
+        if not is_ending and _fullness(game) >= ENDGAME_AFTER:
+            glance = judge(game, self.tables, None, GLANCE_ROLLOUTS)
+            is_ending = glance.worth_playing[turn.color].sum() <= GLANCE_OPEN_POINTS * game.size**2
+        judgement = self.judge(game, JUDGING_SHARE * turn.budget.usual) if is_ending else None
+        return plan_move(game, turn.color, judgement, turn.must_capture, turn.may_be_strict)
+
+    def choose_move(
+        self, game: Game, turn: Turn, interrupted: Callable[[], bool] = lambda: False
+    ) -> int:
+        """Return a legal point, PASS or RESIGN, without playing it.
+
+        `interrupted` is asked every 10 ms, and may look at the search meanwhile.
+        """
+        started, search = time.monotonic(), self.search
+        search.set_root(game, turn.color, turn.budget.usual / 10, turn.avoided)
+        plan = self._plan(game, turn)
+        if plan.pass_now and (turn.avoided is None or not turn.avoided[turn.color, game.size**2]):
+            return PASS
+        search.restrict(plan.allowed, plan.closing * CLOSING_PRIOR / max(plan.closing.sum(), 1))
+        level, is_time_up = LEVELS[turn.level], self._timer(turn.budget, started)
+        # Closing moves need visits of their own, however many a reused tree already has.
+        visits = max(
+            min(turn.visits, level.visits),
+            search.visits + CLOSING_VISITS * bool(plan.closing.any()),
+        )
+        search.run(visits, lambda: interrupted() or is_time_up())
+        report = search.report()
+        if turn.may_resign and self._is_hopeless(game, turn.color, report):
+            return RESIGN
+        if level.temperature and not plan.closing.any():
+            return self._casual_move(game, turn.color, level)
+        return point_of_move(_pick(report, plan, game.position.passes > 0).move, game.size)
+
+    def _casual_move(self, game: Game, color: int, level: Level) -> int:
+        """Draw one of the root's allowed moves from a policy."""
+        moves = children(self.search.tree, ROOT)["move"]
+        priors = self.search.tree.root_priors[: len(moves)]
+        if self._generator.random() < level.shape_share:
+            priors = np.where(
+                priors < 0, priors, tree_policy(self.tables, game.position_for(color))[1]
+            )
+        index = draw_move(
+            np.where(priors < 0, 0, priors + 1e-30), level.temperature, self._generator
+        )
+        return point_of_move(int(moves[index]), game.size)
+
+    def _timer(self, budget: Budget, started: float) -> Callable[[], bool]:
+        """Return the test for stopping: early if the choice is made, late if it is undecided."""
+        search, first_visits = self.search, self.search.visits
+        next_check = min(CHECK_SECONDS, budget.usual)
+
+        def is_time_up() -> bool:
+            nonlocal next_check
+            spent = time.monotonic() - started + search.stop_seconds
+            if spent >= budget.limit or spent < next_check:
+                return spent >= budget.limit
+            next_check = spent + CHECK_SECONDS
+            if spent >= budget.usual:
+                return not search.report().is_undecided
+            if not budget.is_saved:
+                return False
+            report = search.report()
+            first, second, *_ = [*(candidate.visits for candidate in report.candidates), 0]
+            to_come = (report.visits - first_visits + 1) * (budget.usual - spent) / spent
+            return first - second > to_come and not report.is_undecided
+
+        return is_time_up
+
+    def _is_hopeless(self, game: Game, color: int, report: Report) -> bool:
+        is_behind_by_design = color == WHITE and game.handicap > 0
+        if _fullness(game) < (RESIGN_AFTER_IN_HANDICAP if is_behind_by_design else RESIGN_AFTER):
+            return False
+        best = max(candidate.value for candidate in report.contenders or report.candidates)
+        return report.visits >= RESIGN_VISITS and best < self.search.settings.resign_value
+
+
+def _fullness(game: Game) -> float:
+    return np.count_nonzero(game.stones()) / game.size**2
+
+
+def _pick(report: Report, plan: Plan, after_pass: bool) -> Candidate:
+    """Return the search's choice, or a closing move that is as good within the noise."""
+    best = report.candidates[0]
+    value_margin, score_margin = CLOSING_MARGINS_AFTER_PASS if after_pass else CLOSING_MARGINS
+    for candidate in report.candidates:
+        loses_value = candidate.value < best.value - value_margin
+        loses_score = candidate.score < best.score - score_margin
+        if plan.closing[candidate.move] and not (loses_value or loses_score):
+            return candidate
+    return best

@@ -1,0 +1,121 @@
+"""Searching every position of a game, and finding what each move cost."""
+
+import logging
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..board.layout import BLACK
+from ..game import Game, Move
+from ..play.analysis import Analysis, Analyst, Choice
+from ..play.player import Player
+from ..rules import Rules
+from ..sgf.reader import walk_main_line
+from ..sgf.tree import Node
+
+CHOICES_KEPT = 4
+# What a move must lose, in points or in win rate, to be called so.
+SEVERITIES = (("blunder", 10.0, 0.3), ("mistake", 5.0, 0.15), ("inaccuracy", 2.5, 0.08))
+POINTS_PER_WIN = 30.0  # to rank losses of the two kinds together
+DECIDED_SHARE = 0.15  # what a point still counts for in that ranking once the game is decided
+PROGRESS_SECONDS = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class Outlook(NamedTuple):
+    """A position's worth for Black."""
+
+    win_rate: float
+    lead: float
+
+
+def for_black(color: int, win_rate: float, score: float) -> Outlook:
+    """Turn a player's prospects into Black's."""
+    return Outlook(win_rate, score) if color == BLACK else Outlook(1 - win_rate, -score)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A position of the main line. The last has no `move`."""
+
+    node: Node  # that holds the move
+    stones: np.ndarray  # int8 [size, size]
+    color: int  # to move
+    move: Move | None
+    analysis: Analysis
+    points_lost: float = 0.0  # by the move
+    win_rate_lost: float = 0.0
+
+    @property
+    def best(self) -> Choice:
+        """The search's choice."""
+        return self.analysis.choices[0]
+
+    @property
+    def outlook(self) -> Outlook:
+        """Black's prospects with best play."""
+        return for_black(self.color, self.best.win_rate, self.best.score)
+
+    @property
+    def severity(self) -> str:
+        """What kind of error the move is, or nothing."""
+        for name, points, win_rate in SEVERITIES:
+            if self.points_lost >= points or self.win_rate_lost >= win_rate:
+                return name
+        return ""
+
+
+def biggest_mistakes(assessments: list[Assessment], count: int) -> list[int]:
+    """Return the indices of the worst moves, the worst first."""
+
+    def cost(index: int) -> float:
+        each = assessments[index]
+        openness = max(4 * each.best.win_rate * (1 - each.best.win_rate), DECIDED_SHARE)
+        return openness * each.points_lost + POINTS_PER_WIN * each.win_rate_lost
+
+    errors = [index for index, each in enumerate(assessments) if each.severity]
+    return sorted(errors, key=cost, reverse=True)[:count]
+
+
+def main_line_games(root: Node, rules: Rules) -> list[tuple[Node, Game, Move | None]]:
+    """Return each position with its move and that move's node, or raise KosumiError."""
+    steps = walk_main_line(root, rules)
+    return [(node, Game(setup, moves), move) for node, setup, moves, move in steps]
+
+
+def _with_losses(before: Assessment, after: Assessment) -> Assessment:
+    if before.move is None or before.move.point == before.best.point:
+        return before
+    sign, was, now = 1 if before.color == BLACK else -1, before.outlook, after.outlook
+    points, win_rate = sign * (was.lead - now.lead), sign * (was.win_rate - now.win_rate)
+    return replace(before, points_lost=max(points, 0.0), win_rate_lost=max(win_rate, 0.0))
+
+
+def assess(
+    player: Player,
+    games: list[tuple[Node, Game, Move | None]],
+    visits: int,
+    seconds: float = math.inf,
+) -> list[Assessment]:
+    """Search each of `main_line_games` for so many visits, or so long."""
+    assessments: list[Assessment] = []
+    started = reported = time.monotonic()
+    for node, game, move in games:
+        color = move.color if move else game.to_move
+        player.search.set_root(game, color)
+        player.search.run_for(seconds, visits)
+        analysis = Analyst(player, game, color).analysis(CHOICES_KEPT)
+        assessments.append(Assessment(node, game.stones(), color, move, analysis))
+        if time.monotonic() - reported > PROGRESS_SECONDS:
+            reported, done = time.monotonic(), len(assessments)
+            left = (reported - started) / done * (len(games) - done)
+            log.info("move %d of %d, %.0f s left", done, len(games) - 1, left)
+    for index in range(len(assessments) - 1):
+        # Across set-up stones, the next position is no result of the move.
+        if len(games[index + 1][1].moves) == len(games[index][1].moves) + 1:
+            assessments[index] = _with_losses(assessments[index], assessments[index + 1])
+    return assessments

@@ -1,0 +1,38 @@
+"""Writing a game as SGF."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sgfmill import sgf
+
+from ..board.layout import BLACK, PASS, WHITE, row_and_column
+from ..game import Game
+from ..notation import COLOR_LETTERS
+from ..rules import RULE_SETS
+
+
+def game_to_sgf(game: Game, properties: Mapping[str, str]) -> bytes:
+    """Return UTF-8 SGF. `properties` are texts for the root, such as PB and RE; any is safe."""
+    setup = game.setup
+
+    def place(point: int) -> tuple[int, int] | None:
+        row, column = row_and_column(point)
+        return None if point == PASS else (setup.size - 1 - row, column)
+
+    record: Any = sgf.Sgf_game(setup.size)
+    root = record.get_root()
+    root.set("KM", setup.komi)
+    if name := next((name for name, rules in RULE_SETS.items() if rules == setup.rules), None):
+        root.set("RU", name.title())
+    if setup.stones:
+        root.set_setup_stones(
+            *([place(p) for c, p in setup.stones if c == side] for side in (BLACK, WHITE))
+        )
+        root.set("PL", COLOR_LETTERS[setup.first_mover].lower())
+    if game.handicap:
+        root.set("HA", game.handicap)
+    for key, text in properties.items():
+        root.set(key, text)
+    for color, point in game.moves:
+        record.extend_main_sequence().set_move(COLOR_LETTERS[color].lower(), place(point))
+    return record.serialise()

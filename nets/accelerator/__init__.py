@@ -1,0 +1,1 @@
+"""A network in JAX, for a GPU or TPU."""

@@ -1,0 +1,1 @@
+"""Each network, written once as calls on `Operations`."""

@@ -1,0 +1,1 @@
+"""The CPU's kernels: vectors, products, convolutions and attention."""

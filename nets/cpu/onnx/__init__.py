@@ -1,0 +1,1 @@
+"""A network in ONNX Runtime, and its quantisation to int8."""

@@ -1,0 +1,1 @@
+"""Kosumi's, KataGo's and Leela Zero's weight files."""

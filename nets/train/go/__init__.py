@@ -1,0 +1,1 @@
+"""The stages that read Go records, a teacher's labels or AlphaGo's planes."""

@@ -1,0 +1,114 @@
+"""Labelling positions with a stronger network's whole output."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from types import MappingProxyType
+
+import numpy as np
+
+from ....engine.base.jit import stack_records
+from ....engine.base.workers import Workers
+from ....engine.go.adapters.search import evaluate_positions
+from ....engine.go.board.layout import BLACK, MAX_MOVES
+from ....engine.go.board.position import Position, area_komi, list_legal_moves
+from ....engine.go.features.encoding import KATAGO, KOSUMI
+from ....engine.go.features.symmetry import SYMMETRIES, turned_moves
+from ....engine.go.rollout.ownership import rollout_ownership
+from ....engine.go.rollout.weights import PolicyTables
+from ....engine.search.evaluator import Evaluation, Evaluator
+from ....engine.search.inputs import Encoder
+from .games import PackedGame
+from .labels import OWNERSHIP_LEVELS, Labels, LabelStore
+from .positions import PositionSource
+
+# Small boards cost a fraction as much, and teach the same tactics.
+SIZE_SHARES = MappingProxyType({19: 0.62, 9: 0.2, 13: 0.1, 7: 0.025, 11: 0.03, 15: 0.025})
+FILE_POSITIONS = 512
+OWNERSHIP_ROLLOUTS = 8
+FIXED_KOMI = 7.5  # what a teacher with no komi input was trained for
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Teacher:
+    """A network that labels, and the source of its positions."""
+
+    evaluator: Evaluator
+    games: Sequence[PackedGame]
+    tables: PolicyTables
+    player: Evaluator  # a quick network, which plays on from the records
+    size_shares: Mapping[int, float] = field(default_factory=lambda: SIZE_SHARES)
+    seed: int = 0
+
+    def label(self, size: int, count: int, generator: np.random.Generator) -> Labels:
+        """Make up positions and label them."""
+        self.evaluator.prepare(size)
+        source = PositionSource(self.games, self.tables, self.player, generator)
+        examples = list(islice(source.examples(size), count))
+        positions = [example.position for example in examples]
+        if self.evaluator.encoding not in (KATAGO, KOSUMI):
+            for position in positions:
+                position.komi, position.territory = FIXED_KOMI, False
+        encoder, step, outputs = Encoder(self.evaluator.encoding), self.evaluator.batch_size, []
+        for start in range(0, count, step):
+            some = positions[start : start + step]
+            symmetries = generator.integers(SYMMETRIES, size=len(some)).tolist()
+            result = evaluate_positions(self.evaluator, encoder, some, symmetries)
+            outputs.append(self._completed(result, some, generator))
+        given, value, score, ownership = map(np.concatenate, zip(*outputs, strict=True))
+        logits, moves = np.full(given.shape, -np.inf, np.float16), np.empty(MAX_MOVES, np.int16)
+        for index, position in enumerate(positions):
+            legal = moves[: list_legal_moves(position, moves)]
+            logits[index, legal] = given[index, legal] - given[index, legal].max()
+        inputs = Encoder(KOSUMI).encode(stack_records(positions), turned_moves(size)[[0] * count])
+        return Labels(
+            np.packbits(inputs.planes.reshape(count, size * size, -1), axis=2),
+            inputs.scalars,
+            logits,
+            value.astype(np.float32),
+            score.astype(np.float32),
+            np.rint(ownership * OWNERSHIP_LEVELS).astype(np.int8),
+            np.array([example.played for example in examples], np.int16),
+        )
+
+    def _completed(
+        self, result: Evaluation, positions: list[Position], generator: np.random.Generator
+    ) -> tuple[np.ndarray, ...]:
+        """Return the four outputs. Rollouts stand in for heads that the teacher lacks."""
+        if result.score is not None and result.ownership is not None:
+            return result.logits, result.value, result.score, result.ownership
+        seed = int(generator.integers(2**62))
+        owners = np.stack(
+            [rollout_ownership(self.tables, each, OWNERSHIP_ROLLOUTS, seed) for each in positions]
+        )
+        signs = np.array([1 if position.to_move == BLACK else -1 for position in positions])
+        leads = owners.sum(axis=1) - [area_komi(position) for position in positions]
+        return result.logits, result.value, signs * leads, signs[:, None] * owners
+
+
+def _label_file(teacher: Teacher, job: tuple[int, int, list[int]]) -> tuple[Labels, str]:
+    size, count, seed = job
+    return teacher.label(size, count, np.random.default_rng(seed)), teacher.evaluator.description
+
+
+def add_labels(teacher: Teacher, store: LabelStore, workers: Workers) -> None:
+    """Add a file from each worker, all of the size that is furthest below its share."""
+    counts, shares = store.counts, teacher.size_shares
+    size = min(shares, key=lambda size: (counts.get(size, 0) + FILE_POSITIONS) / shares[size])
+    seeds = ([teacher.seed, sum(counts.values()), worker] for worker in range(workers.count))
+    jobs = [(size, FILE_POSITIONS, seed) for seed in seeds]
+    for labels, description in workers.map(_label_file, teacher, jobs):
+        store.add(labels, {"teacher": description})
+
+
+def label_positions(teacher: Teacher, store: LabelStore, workers: Workers, minutes: float) -> None:
+    """Add labels for about so long."""
+    end = time.monotonic() + 60 * minutes
+    while time.monotonic() < end:
+        add_labels(teacher, store, workers)
+        left = max(end - time.monotonic(), 0) / 60
+        log.info("%d positions, %.1f min left", sum(store.counts.values()), left)
