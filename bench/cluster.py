@@ -5,10 +5,10 @@ from concurrent.futures import wait
 
 import numpy as np
 
+from ..engine.go.adapters.search import GoSearch
 from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.inputs import Inputs
-from ..engine.search.remote import Leaves, RemoteWorker
-from ..engine.search.search import Search
+from ..engine.search.remote import LeafLines, StationWorker
 from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..nets.cluster.connection import import_ray
 from ..nets.cluster.stations import Actor, RayStation
@@ -27,7 +27,7 @@ class WaitingServer:
         """Draw the outputs."""
         self._evaluator.prepare(size)
 
-    def evaluate(self, leaves: Leaves) -> tuple[np.ndarray | None, ...]:
+    def evaluate(self, leaves: LeafLines) -> tuple[np.ndarray | None, ...]:
         """Wait, and return random outputs."""
         return self._evaluator.evaluate(Inputs(leaves.lengths, leaves.lengths)).arrays
 
@@ -44,13 +44,15 @@ def scaling(
     wait([future for station in stations for future in station.prepare(size)])
     games, rates = benchmark_games(tables, size), {}
     for count in WORKER_COUNTS:
-        search = Search(
-            *(FreeEvaluator(), tables, FOR_STRONG_NETWORKS),
+        search = GoSearch(
+            FreeEvaluator(),
+            tables,
+            FOR_STRONG_NETWORKS,
             memory=SEARCH_MEMORY,
             stations=stations[:count],
         )
         search.set_root(games[0], games[0].to_move)
-        remote = [worker for worker in search.workers if isinstance(worker, RemoteWorker)]
+        remote = [worker for worker in search.workers if isinstance(worker, StationWorker)]
         while sum(worker.is_ready() for worker in remote) < count:
             time.sleep(latency)
         search.workers[0].run = lambda is_repeatable: None

@@ -90,7 +90,7 @@ def play_game(
 ) -> Outcome:
     """Play on in `game`. The result stays empty if the game has to be counted."""
     outcome, clocks = Outcome(), {color: Timekeeper(control) for color in engines if control}
-    longest = MAX_MOVES_PER_POINT * game.size**2
+    longest = MAX_MOVES_PER_POINT * game.shape.points
     while not outcome.result and game.position.passes < 2 and len(game.moves) < longest:
         color = culprit = game.to_move
         try:

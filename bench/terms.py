@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.base.errors import KosumiError
 from ..engine.go.board.layout import BLACK, WHITE, board_points, row_and_column
-from ..engine.go.game import Game, Move, Setup
+from ..engine.go.game import USUAL_SIZE, Game, Move, Setup
 from ..engine.go.handicap import fixed_handicap
 from ..engine.go.play.clock import TimeControl
 from ..engine.go.rules import parse_rules
@@ -21,7 +21,7 @@ class Terms:
 
     first: str  # command lines; the first engine is Black in games 1, 3, 5 and so on
     second: str
-    size: int = Setup.size
+    size: int = USUAL_SIZE
     komi: float = 7.5
     rules: str = "chinese"
     handicap: int = 0  # with stones, the first engine is always White

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.jit import stack_records
+from ..engine.go.adapters.definition import GO, RolloutKnowledge
 from ..engine.go.adapters.search import evaluate_positions
 from ..engine.go.board.layout import BLACK, EMPTY
 from ..engine.go.features.symmetry import SYMMETRIES
@@ -13,7 +14,8 @@ from ..engine.go.rollout.replies import new_reply_cache
 from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluator
 from ..engine.search.inputs import Encoder
-from ..engine.search.simulation import SCRATCH, roll_out_leaves
+from ..engine.search.simulation import roll_out_leaves
+from ..engine.search.state import new_thread_space
 from ..nets.train.go.games import PackedGame
 from .statistics import DEVIATIONS
 
@@ -32,14 +34,15 @@ def value_errors(
     games = [game for game in games if game.winner != EMPTY]
     if len(games) < FEWEST_GAMES:
         raise KosumiError(f"this needs {FEWEST_GAMES} games with a winner, of the size given")
-    size, encoder, table = games[0].setup.size, Encoder(evaluator.encoding), {}
-    scratch, replies = np.zeros(1, SCRATCH), new_reply_cache()
+    size, encoder, table = games[0].setup.shape.rows, Encoder(evaluator.encoding), {}
+    space, knowledge = new_thread_space(GO), RolloutKnowledge(tables, new_reply_cache())
+    roll_out = GO.compiled(roll_out_leaves)
     evaluator.prepare(size)
     for number in range(0, size * size, max(size * size // STAGES_PER_BOARD, 1)):
         rows = []
         for index, game in enumerate(game for game in games if len(game.moves) > number):
             position, leads = game.position(number), np.zeros(ROLLOUTS, np.float32)
-            roll_out_leaves(scratch, tables, replies, stack_records([position] * ROLLOUTS), leads)
+            roll_out(space, knowledge, stack_records([position] * ROLLOUTS), leads)
             value = evaluate_positions(evaluator, encoder, [position], [index % SYMMETRIES]).value
             outcome = 1 if (game.winner == BLACK) == (position.to_move == BLACK) else -1
             rows.append((np.array([value[0], np.sign(leads).mean()]) - outcome) ** 2 / 2)

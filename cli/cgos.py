@@ -15,7 +15,7 @@ from ..engine.base.files import require_writable
 from ..engine.go.board.layout import BLACK
 from ..engine.go.play.levels import FULL_STRENGTH
 from ..engine.go.play.player import Turn
-from ..engine.search.search import UNLIMITED
+from ..engine.search.limits import UNLIMITED
 from ..gtp.cgos_client import Account, CgosClient
 from ..gtp.cgos_game import Style
 from .config import text_encoding

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..engine.base.errors import KosumiError
 from ..engine.base.files import cache_folder, write_atomically
 from ..engine.go.board.layout import BLACK, BOTH, MAX_SIZE, MIN_SIZE, PASS, WHITE
-from ..engine.go.game import MAX_KOMI, Game, Move, Setup
+from ..engine.go.game import MAX_KOMI, USUAL_SIZE, Game, Move, Setup
 from ..engine.go.handicap import HANDICAP_KOMI, free_handicap
 from ..engine.go.notation import (
     COLOR_LETTERS,
@@ -20,13 +20,12 @@ from ..engine.go.notation import (
     parse_vertex,
 )
 from ..engine.go.play.analysis import Analyst
-from ..engine.go.play.clock import Budget
 from ..engine.go.play.levels import FULL_STRENGTH, LEVELS
 from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.rules import RULE_SETS, parse_rules
 from ..engine.go.sgf.reader import read_record
 from ..engine.go.sgf.writer import game_to_sgf
-from ..engine.search.search import UNLIMITED
+from ..engine.search.limits import UNLIMITED, Budget
 from ..gtp.board_commands import show_board
 from .engine_options import add_engine_arguments
 from .values import number, path, whole
@@ -40,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("game", nargs="?", type=path, help="an SGF file to go on with")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help=f"default {Setup.size}")
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help=f"default {USUAL_SIZE}")
     add("--color", type=str.lower, choices=("black", "white", "b", "w"), help="yours")
     add("--handicap", type=whole(0), default=0, help="Black's stones")
     add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default 7.5, or with a handicap 0.5")
@@ -181,7 +180,7 @@ def _starting_game(options: argparse.Namespace, usual_size: int) -> Game:
 def run(options: argparse.Namespace) -> None:
     """Play until the person quits."""
     blueprint = Blueprint(options)
-    game = _starting_game(options, blueprint.only_size or Setup.size)
+    game = _starting_game(options, blueprint.only_size or USUAL_SIZE)
     if blueprint.network:
         blueprint.network.require_size(game.size)
     human = parse_color(options.color) if options.color else game.to_move if options.game else BLACK

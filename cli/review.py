@@ -13,7 +13,7 @@ from ..engine.go.review.page import render_page
 from ..engine.go.rules import JAPANESE, RULE_SETS, parse_rules
 from ..engine.go.sgf.reader import stated_komi
 from ..engine.go.sgf.tree import read_sgf, write_sgf
-from ..engine.search.search import UNLIMITED
+from ..engine.search.limits import UNLIMITED
 from .engine_options import add_engine_arguments
 from .values import number, path, whole
 from .wiring import Blueprint

@@ -4,19 +4,19 @@ import argparse
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import psutil
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.workers import Threads, Workers
+from ..engine.go.adapters.ensemble import SymmetryEnsemble
+from ..engine.go.adapters.search import GoSearch, LeafServer
 from ..engine.go.game import Setup, compile_board
 from ..engine.go.play.player import Player
 from ..engine.go.rollout.weights import PolicyTables, load_policy
-from ..engine.search.ensemble import SymmetryEnsemble
 from ..engine.search.evaluator import Evaluator
 from ..engine.search.remote import Station
-from ..engine.search.search import Search
 from ..engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS, SearchSettings
 from ..nets.architectures.alphago import PolicyNetwork, ValueNetwork
 from ..nets.architectures.katago import KataGoNetwork
@@ -24,7 +24,7 @@ from ..nets.architectures.kosumi import KosumiNetwork
 from ..nets.architectures.operations import Network
 from ..nets.architectures.zero import ZeroNetwork
 from ..nets.cluster.connection import connect, require_reachable
-from ..nets.cluster.stations import start_stations
+from ..nets.cluster.stations import launch_stations
 from ..nets.cluster.workers import RayWorkers
 from ..nets.loading import load_network, make_evaluator
 from ..nets.portable import PortableEvaluator
@@ -107,8 +107,12 @@ class Blueprint:
         network = self.require_network()
         connect(options.ray)
         evaluator = PortableEvaluator(network, self.tables, options.device, options.precision)
-        stations = start_stations(
-            evaluator, self.tables, options.device, options.batch_size, options.ray_workers
+        stations = launch_stations(
+            evaluator,
+            partial(LeafServer, tables=self.tables),
+            device=options.device,
+            batch_size=options.batch_size,
+            most=options.ray_workers,
         )
         log.info("%d stations on the cluster", len(stations))
         return stations
@@ -118,8 +122,10 @@ class Blueprint:
         options = self.options
         compile_board()
         tables, evaluator = self.tables, self.evaluator if self.network else None
-        search = Search(
-            *(evaluator, tables, self.settings),
+        search = GoSearch(
+            evaluator,
+            tables,
+            self.settings,
             threads=options.threads,
             memory=0,
             seed=options.seed,

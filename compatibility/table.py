@@ -53,7 +53,14 @@ MODULES = {
     "engine.rules": "engine.go.rules",
     "engine.sampling": "engine.go.rollout.sampling",
     "engine.search.atomics": "engine.base.atomics",
+    "engine.search.avoidance": "engine.go.adapters.avoidance",
+    "engine.search.cache": "",
+    "engine.search.ensemble": "engine.go.adapters.ensemble",
     "engine.search.evaluator": "engine.go.adapters.search",
+    "engine.search.remote": "engine.go.adapters.search",
+    "engine.search.search": "engine.search.tree_search",
+    "engine.search.simulation": "engine.search.state",
+    "engine.search.worker": "",
     "engine.selfplay.go": "engine.go.adapters.selfplay",
     "engine.sgf_tree": "engine.go.sgf.tree",
     "engine.sgf_writer": "engine.go.sgf.writer",
@@ -130,4 +137,13 @@ NETWORK_WRAPPERS = "compatibility.networks"
 # A name that is now spelt otherwise, or that a wrapper stands for: "module:name", and its place.
 NAMES = {
     "engine.features.encoding:Encoding": "compatibility.search",
+    "engine.search.cache:new_cache": "compatibility.search",
+    "engine.search.remote:Leaves": "compatibility.search",
+    "engine.search.remote:RemoteWorker": "compatibility.search",
+    "engine.search.search:Search": "compatibility.search",
+    "engine.search.simulation:Shared": "compatibility.search",
+    "engine.search.simulation:new_batch": "compatibility.search",
+    "engine.search.worker:Worker": "compatibility.search",
+    "nets.cluster.stations:start_stations": "compatibility.search",
+    "engine.search.simulation:Batch": "engine.search.state:LeafBatch",
 }

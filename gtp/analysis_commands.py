@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from ..engine.base.errors import KosumiError
+from ..engine.go.adapters.avoidance import avoid_moves, no_avoidance
 from ..engine.go.game import Game
 from ..engine.go.notation import format_vertex, is_color, parse_color, parse_vertex
 from ..engine.go.play.analysis import Analyst, Choice
 from ..engine.go.play.player import Player, Turn
-from ..engine.search.avoidance import avoid_moves, no_avoidance
 from .arguments import format_move, parse_flag, parse_integer, parse_number
 from .session import Handler, Session
 

@@ -4,6 +4,7 @@ import math
 import re
 
 from ..engine.base.errors import KosumiError
+from ..engine.base.shape import Size
 from ..engine.go.notation import format_vertex
 from ..engine.go.play.player import RESIGN
 
@@ -28,7 +29,7 @@ def parse_number(text: str, what: str, low: float = -math.inf) -> float:
     return value
 
 
-def format_move(point: int, size: int) -> str:
+def format_move(point: int, size: Size) -> str:
     """Write a vertex, `pass` or `resign`."""
     return "resign" if point == RESIGN else format_vertex(point, size)
 

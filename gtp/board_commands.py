@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..engine.base.errors import KosumiError
+from ..engine.base.shape import Shape
 from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE, row_and_column
 from ..engine.go.game import Game, Move
 from ..engine.go.handicap import fixed_handicap, free_handicap
@@ -16,22 +17,26 @@ from .arguments import parse_integer, parse_number
 from .session import Handler, Session
 
 
-def _require_size(session: Session, size: int) -> None:
-    if not MIN_SIZE <= size <= MAX_SIZE:
+def _require_shape(session: Session, shape: Shape) -> None:
+    if not all(MIN_SIZE <= lines <= MAX_SIZE for lines in shape):
         raise KosumiError("unacceptable size")
     only = session.options.only_size
-    if only not in (None, size):
+    if only not in (None, shape.size):
         raise KosumiError(f"unacceptable size: this network plays {only}x{only} only")
 
 
-def _boardsize(session: Session, size: str, height: str | None = None) -> None:
-    lines = parse_integer(size, "size")
-    if height is not None and parse_integer(height, "height") != lines:
-        raise KosumiError("unacceptable size: only square boards are supported")
-    _require_size(session, lines)
-    session.change_setup(size=lines)
+def _rectangular_boardsize(session: Session, width: str, height: str) -> None:
+    shape = Shape(columns=parse_integer(width, "size"), rows=parse_integer(height, "height"))
+    _require_shape(session, shape)
+    session.change_setup(size=shape)
     session.refill_clocks()
     session.prepare()
+
+
+def _boardsize(session: Session, size: str, height: str | None = None) -> None:
+    if height is None:
+        size, height = size.split(":", 1) if ":" in size else (size, size)
+    _rectangular_boardsize(session, size, height)
 
 
 def _clear_board(session: Session) -> None:
@@ -73,9 +78,9 @@ def _place_free_handicap(session: Session, count: str) -> str:
 
 
 def _set_free_handicap(session: Session, *vertices: str) -> None:
-    size = session.game.size
-    points = [parse_vertex(vertex, size) for vertex in vertices]
-    if not 2 <= len(points) < size * size or PASS in points or len(set(points)) < len(points):
+    shape = session.game.shape
+    points = [parse_vertex(vertex, shape) for vertex in vertices]
+    if not 2 <= len(points) < shape.points or PASS in points or len(set(points)) < len(points):
         raise KosumiError("bad vertex list")
     _place_handicap(session, points)
 
@@ -88,7 +93,7 @@ def _loadsgf(session: Session, first_word: str, *_: str) -> None:
     old = session.game.setup
     try:
         record = read_record(Path(name.strip('"')).expanduser(), old.rules, before_move)
-        _require_size(session, record.setup.size)
+        _require_shape(session, record.setup.shape)
         game = Game(record.setup, record.moves)
     except (KosumiError, RuntimeError) as error:
         raise KosumiError(f"cannot load file: {error}") from None
@@ -102,9 +107,9 @@ def _printsgf(session: Session) -> str:
 
 def show_board(game: Game) -> str:
     """Draw a game as text, after a line break, with the last move in brackets."""
-    letters = "   " + " ".join(COLUMNS[: game.size])
+    letters = "   " + " ".join(COLUMNS[: game.shape.columns])
     rows = [
-        f"{game.size - index:2} " + " ".join(".XO"[color] for color in row) + " "
+        f"{game.shape.rows - index:2} " + " ".join(".XO"[color] for color in row) + " "
         for index, row in enumerate(game.stones())
     ]
     if game.moves and game.moves[-1].point != PASS:
@@ -119,6 +124,7 @@ def show_board(game: Game) -> str:
 
 COMMANDS: dict[str, Handler] = {
     "boardsize": _boardsize,
+    "rectangular_boardsize": _rectangular_boardsize,
     "clear_board": _clear_board,
     "komi": _komi,
     "kgs-rules": _rules,

@@ -14,10 +14,11 @@ from ..engine.go.board.layout import BLACK, WHITE
 from ..engine.go.game import Game, Setup
 from ..engine.go.notation import format_vertex, format_vertices, parse_color, parse_vertex
 from ..engine.go.play.analysis import Analyst
-from ..engine.go.play.clock import DEFAULT_LAG, Budget, Clock, TimeControl
+from ..engine.go.play.clock import DEFAULT_LAG, Clock, TimeControl
 from ..engine.go.play.player import Player, Turn
 from ..engine.go.rules import RULE_SETS
 from ..engine.go.sgf.writer import game_to_sgf
+from ..engine.search.limits import Budget
 from .arguments import format_move, parse_integer, parse_number
 
 MOVES_SENT = 5

@@ -4,6 +4,7 @@ import time
 from dataclasses import asdict, replace
 
 from ..engine.base.errors import KosumiError
+from ..engine.base.shape import Size
 from ..engine.go.board.layout import PASS
 from ..engine.go.game import Game, Move
 from ..engine.go.notation import parse_color, parse_vertex
@@ -14,7 +15,7 @@ from .session import Handler, Session
 FLAGS = ("ponder", "resign", "live_graphics")
 
 
-def _parse_moves(words: tuple[str, ...], size: int) -> list[Move]:
+def _parse_moves(words: tuple[str, ...], size: Size) -> list[Move]:
     if len(words) % 2:
         raise KosumiError("syntax error: give a colour and a vertex for each move")
     pairs = zip(words[::2], words[1::2], strict=True)

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ..engine.base.shape import Size
 from ..engine.go.board.layout import BLACK, BOTH, PASS, board_points
 from ..engine.go.game import Game
 from ..engine.go.notation import COLOR_LETTERS, format_result, format_vertex
@@ -19,7 +20,7 @@ FAINT_INFLUENCE = 0.15
 BEST_COLOR = "#30e050"
 
 
-def draw_percentages(shares: Mapping[int, float], size: int, caption: str) -> list[str]:
+def draw_percentages(shares: Mapping[int, float], size: Size, caption: str) -> list[str]:
     """Label points with their shares, shade them by rank, and pick out the largest."""
     shown = {format_vertex(p, size): share for p, share in shares.items() if p != PASS}
     low, high, lines = min(shown.values(), default=0), max(shown.values(), default=0), []
@@ -34,7 +35,7 @@ def draw_percentages(shares: Mapping[int, float], size: int, caption: str) -> li
     return [*lines, f"TEXT {caption}{passing}"]
 
 
-def draw_variation(analysis: Analysis, color: int, size: int) -> list[str]:
+def draw_variation(analysis: Analysis, color: int, size: Size) -> list[str]:
     """Show the best line, with the search's verdict."""
     best, movers = analysis.choices[0], (COLOR_LETTERS[color], COLOR_LETTERS[BOTH - color])
     moves = (f"{movers[n % 2]} {format_vertex(point, size)}" for n, point in enumerate(best.line))
@@ -43,7 +44,7 @@ def draw_variation(analysis: Analysis, color: int, size: int) -> list[str]:
     return [f"VAR {' '.join(moves)}", f"TEXT {verdict}"]
 
 
-def draw_ownership(black_ownership: np.ndarray, size: int) -> list[str]:
+def draw_ownership(black_ownership: np.ndarray, size: Size) -> list[str]:
     """Shade each point by who will own it."""
     pairs = zip(board_points(size).tolist(), black_ownership.tolist(), strict=True)
     words = [f"{format_vertex(p, size)} {o:.2f}" for p, o in pairs if abs(o) > FAINT_INFLUENCE]

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.probability import softmax
+from ..engine.base.shape import Shape
 from ..engine.go.adapters.search import evaluate_positions
 from ..engine.go.board.layout import WHITE
-from ..engine.go.features.symmetry import SYMMETRIES
+from ..engine.go.features.symmetry import turned_moves
 from ..engine.go.notation import is_color, parse_color
 from ..engine.go.rules import CHINESE, RULE_SETS, Rules, parse_rules
 from ..engine.search.evaluator import Evaluation
@@ -67,14 +68,14 @@ def _get_rules(session: Session) -> str:
     return json.dumps(values, separators=(",", ":"))
 
 
-def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, size: int) -> list[str]:
+def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, shape: Shape) -> list[str]:
     """Write the first position of `result`; `sign` is 1 if White is to move, and otherwise -1."""
     details = {name: float(values[0]) for name, values in result.details.items()}
     no_result, value = details.get("no_result", 0.0), sign * result.value[0]
     lead = 0.0 if result.score is None else float(result.score[0])
-    policy = np.full(size * size + 1, np.nan)
+    policy = np.full(shape.points + 1, np.nan)
     policy[legal] = softmax(result.logits[0, legal])
-    ownership = np.zeros(size * size) if result.ownership is None else sign * result.ownership[0]
+    ownership = np.zeros(shape.points) if result.ownership is None else sign * result.ownership[0]
     return [
         f"whiteWin {(1 - no_result + value) / 2:.6f}",
         f"whiteLoss {(1 - no_result - value) / 2:.6f}",
@@ -86,10 +87,10 @@ def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, size: int) -> l
         f"shorttermWinlossError {details.get('value_error', UNKNOWN):.3f}",
         f"shorttermScoreError {details.get('score_error', UNKNOWN):.3f}",
         "policy",
-        *(" ".join(f"{p:8.6f}".upper() for p in row) for row in policy[:-1].reshape(size, size)),
+        *(" ".join(f"{p:8.6f}".upper() for p in row) for row in policy[:-1].reshape(shape)),
         f"policyPass {policy[-1]:8.6f}",
         "whiteOwnership",
-        *(" ".join(f"{owner:9.7f}" for owner in row) for row in ownership.reshape(size, size)),
+        *(" ".join(f"{owner:9.7f}" for owner in row) for row in ownership.reshape(shape)),
     ]
 
 
@@ -97,10 +98,12 @@ def _raw_network(session: Session, first: str, second: str | None = None) -> str
     game = session.game
     has_color = second is not None and is_color(first)
     color, choice = (parse_color(first), second) if has_color else (game.to_move, first)
-    names = {"all": range(SYMMETRIES)} | {str(number): [number] for number in range(SYMMETRIES)}
+    symmetries = range(len(turned_moves(game.size)))
+    names = {"all": symmetries} | {str(number): [number] for number in symmetries}
     if choice not in names or (second is not None and not has_color):
         raise KosumiError(
-            "syntax error: give an optional colour, then a symmetry from 0 to 7 or all"
+            "syntax error: give an optional colour, "
+            f"then a symmetry from 0 to {symmetries[-1]} or all"
         )
     evaluator = session.ready_player().search.evaluator
     if evaluator is None:
@@ -109,7 +112,7 @@ def _raw_network(session: Session, first: str, second: str | None = None) -> str
     for symmetry in names[choice]:
         result = evaluate_positions(evaluator, encoder, [game.position_for(color)], [symmetry])
         sign = 1 if color == WHITE else -1
-        lines += [f"symmetry {symmetry}", *_raw_lines(result, legal, sign, game.size)]
+        lines += [f"symmetry {symmetry}", *_raw_lines(result, legal, sign, game.shape)]
     return "\n".join(lines)
 
 

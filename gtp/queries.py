@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..engine.base.errors import IllegalMoveError, KosumiError
-from ..engine.go.board.layout import BLACK, PASS, WHITE
+from ..engine.base.shape import Shape, Size
+from ..engine.go.adapters.avoidance import avoid_moves, no_avoidance
+from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
 from ..engine.go.game import Game, Move, Setup
 from ..engine.go.notation import format_vertex, parse_color, parse_vertex
 from ..engine.go.sgf.reader import MAX_RECORD_MOVES
-from ..engine.search.avoidance import avoid_moves, no_avoidance
-from ..engine.search.search import UNLIMITED
+from ..engine.search.limits import UNLIMITED
 from .katago_commands import parse_katago_rules
 
 INCLUDES = ("includeOwnership", "includeMovesOwnership", "includePolicy", "includePVVisits")
@@ -73,7 +74,7 @@ def _number(
     return _checked(default if fields.get(name) is None else fields[name], name, low, high)
 
 
-def _moves(fields: dict, name: str, size: int, default: list | None) -> list[Move]:
+def _moves(fields: dict, name: str, size: Size, default: list | None) -> list[Move]:
     pairs = typed(fields, name, list, default)
     try:
         if len(pairs) > MAX_RECORD_MOVES:
@@ -86,10 +87,9 @@ def _moves(fields: dict, name: str, size: int, default: list | None) -> list[Mov
 
 
 def _game(fields: dict) -> Game:
-    size = int(_number(fields, "boardXSize", 0, 1000))
-    if _number(fields, "boardYSize", 0, 1000) != size:
-        raise FieldError("boardYSize", "only square boards are supported")
-    field = "boardXSize"
+    columns, rows = (int(_number(fields, name, 0, 1000)) for name in ("boardXSize", "boardYSize"))
+    size = Shape(rows, columns)
+    field = "boardYSize" if MIN_SIZE <= columns <= MAX_SIZE else "boardXSize"
     try:
         setup, field = Setup(size), "rules"
         given = fields.get("rules")
@@ -124,7 +124,7 @@ def _game(fields: dict) -> Game:
     return game
 
 
-def _avoided(fields: dict, size: int) -> np.ndarray:
+def _avoided(fields: dict, size: Size) -> np.ndarray:
     avoided = no_avoidance()
     for name in ("avoidMoves", "allowMoves"):
         for entry in typed(fields, name, list, []):

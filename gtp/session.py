@@ -10,15 +10,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..engine.base.errors import KosumiError
+from ..engine.base.shape import Size
 from ..engine.base.threads import in_background
 from ..engine.go.board.layout import BLACK, WHITE
 from ..engine.go.game import Game, Setup
-from ..engine.go.play.clock import DEFAULT_LAG, Budget, Clock, TimeControl
+from ..engine.go.play.clock import DEFAULT_LAG, Clock, TimeControl
 from ..engine.go.play.fallback import fallback_move
 from ..engine.go.play.levels import FULL_STRENGTH
-from ..engine.go.play.player import RESIGN, UNTIMED, Player, Turn
+from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.rules import CHINESE, Rules
-from ..engine.search.search import POLL_SECONDS, UNLIMITED
+from ..engine.search.limits import UNLIMITED, UNTIMED, Budget
+from ..engine.search.tree_search import POLL_SECONDS
 from .channel import Channel, Command
 from .graphics import LiveGraphics
 
@@ -110,7 +112,7 @@ class Session:
     def prepare(self) -> None:
         """Start getting the network ready for the board's size."""
 
-        def prepared(size: int) -> Player:
+        def prepared(size: Size) -> Player:
             player = self._warming.result()
             if player.search.evaluator:
                 player.search.evaluator.prepare(size)

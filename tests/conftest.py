@@ -7,10 +7,10 @@ import pytest
 from gtp_harness import Client
 from kosumi import weights
 from kosumi.engine.base.machine import processor_name
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.game import compile_board
 from kosumi.engine.go.play.player import Player
 from kosumi.engine.go.rollout.weights import load_policy
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.nets.accelerator.devices import start_jax
 from kosumi.nets.loading import load_network, make_evaluator
@@ -57,7 +57,7 @@ def test_data():
 
 @pytest.fixture
 def player(evaluator, tables):
-    return Player(Search(evaluator, tables, PRESETS["default"], memory=2**25, seed=0), tables, 0)
+    return Player(GoSearch(evaluator, tables, PRESETS["default"], memory=2**25, seed=0), tables, 0)
 
 
 @pytest.fixture

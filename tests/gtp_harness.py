@@ -8,8 +8,8 @@ from concurrent.futures import Future
 import numpy as np
 
 from kosumi.engine.base.threads import in_background
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.play.player import Player
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.gtp.channel import Channel
 from kosumi.gtp.commands import COMMANDS
@@ -24,7 +24,7 @@ class Client:
         def make_player():
             if ready:
                 ready.wait()
-            search = Search(evaluator, tables, PRESETS["default"], threads=threads, seed=0)
+            search = GoSearch(evaluator, tables, PRESETS["default"], threads=threads, seed=0)
             return Player(search, tables)
 
         (source, self._input), (output, sink) = (

@@ -1,31 +1,136 @@
 import ast
 import subprocess
 import sys
+import tomllib
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+from kosumi.compatibility.table import MODULES, NAMES, PACKAGES
+
 ROOT = Path(__file__).parents[1]
+# A folder may import what its row names, and all that those may import. A file belongs to the
+# longest name that its path starts with, and a name that ends in a dot holds no folders.
 MAY_IMPORT = {
-    "engine": set(),
-    "nets": {"engine"},
-    "gtp": {"engine"},
-    "bench": {"engine", "gtp", "nets"},
-    "cli": {"bench", "engine", "gtp", "nets", "weights"},
+    "engine.base": [],
+    "engine.search": ["engine.base"],
+    "engine.selfplay": ["engine.search"],
+    "engine.go.board": ["engine.selfplay"],
+    "engine.go.features": ["engine.go.board"],
+    "engine.go.": ["engine.go.board"],
+    "engine.go.rollout": ["engine.go.", "engine.go.features"],
+    "engine.go.sgf": ["engine.go."],
+    "engine.go.adapters": ["engine.go.rollout", "engine.go.sgf"],
+    "engine.go.play": ["engine.go.adapters"],
+    "engine.go.review": ["engine.go.play"],
+    "nets.architectures": ["engine.go.review"],
+    "nets.cpu.kernels": ["engine.base"],
+    "nets.formats": ["nets.architectures"],
+    "nets.cpu": ["nets.architectures", "nets.cpu.kernels"],
+    "nets.accelerator": ["nets.architectures"],
+    "nets.": ["nets.formats", "nets.cpu", "nets.accelerator"],
+    "nets.cluster": ["nets."],
+    "nets.train": ["nets.cluster"],
+    "nets.train.go": ["nets.train"],
+    "weights": [],
+    "gtp": ["engine.go.review"],
+    "api": ["nets.cluster", "weights"],
+    "bench": ["api", "gtp", "nets.train.go"],
+    "cli": ["bench"],
+    "compatibility": ["cli"],
 }
+NETS_THAT_MAY_NAME_A_GAME = (
+    *("nets.architectures.", "nets.formats.", "nets.train.go.", "nets.train.recipes"),
+    # These hand on the tables from which int8's calibration makes up positions.
+    *("nets.loading", "nets.portable", "nets.cpu.choice", "nets.cpu.onnx."),
+)
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for folder in {name.partition(".")[0] for name in MAY_IMPORT}
+    for path in (ROOT / folder).rglob("*.py")
+}
+SOURCES = sorted(module for module in FILES if not module.endswith("__init__"))
 
 
-def sibling_imports(path):
-    depth = len(path.relative_to(ROOT).parts)
+def imports(path):
+    """Yield each module and name that a file imports. Kosumi's own modules start with a dot."""
+    package = path.relative_to(ROOT).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == depth:
-            yield from [node.module.split(".")[0]] if node.module else (n.name for n in node.names)
+        if isinstance(node, ast.Import):
+            yield from ((alias.name.removeprefix("kosumi"), "") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = node.module or ""
+            if node.level:
+                parts = [*package[: len(package) + 1 - node.level], *filter(None, [module])]
+                module = ".".join(["kosumi", *parts])
+            yield from ((module.removeprefix("kosumi"), alias.name) for alias in node.names)
+
+
+@cache
+def own_imports(module):
+    found = set()
+    for origin, name in imports(FILES[module]):
+        if not origin or origin.startswith("."):
+            inner = f"{origin}.{name}"[1:]
+            places = inner, f"{inner}.__init__", origin[1:], f"{origin[1:]}.__init__"
+            found.add(next((place for place in places if place in FILES), inner))
+    return found
+
+
+def closure(start, step):
+    reached = [start]
+    for each in reached:
+        reached += set(step(each)) - set(reached)
+    return set(reached)
+
+
+def folder_of(module):
+    package = module.rpartition(".")[0] + "."
+    rows = [row for row in MAY_IMPORT if package == row or package.startswith(f"{row}.")]
+    return max(rows, key=len)
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_run_one_way(folder):
-    found = {name for path in (ROOT / folder).rglob("*.py") for name in sibling_imports(path)}
-    assert found - {folder} == MAY_IMPORT[folder]
+    allowed = closure(folder, MAY_IMPORT.get)
+    pairs = ((each, other) for each in SOURCES for other in own_imports(each))
+    assert not [
+        (each, other)
+        for each, other in pairs
+        if folder_of(each) == folder and folder_of(other) not in allowed
+    ]
+
+
+def test_the_search_and_self_play_import_no_game_however_indirectly():
+    shared = ("engine.base.", "engine.search.", "engine.selfplay.")
+    modules = [module for module in FILES if module.startswith(shared)]
+    reached = set().union(*(closure(module, own_imports) for module in modules))
+    assert len(modules) > 20 and all(module.startswith(shared) for module in reached)
+    names = ", ".join(f"kosumi.{module.removesuffix('.__init__')}" for module in modules)
+    check = "assert not [name for name in sys.modules if name.startswith('kosumi.engine.go')]"
+    subprocess.run([sys.executable, "-c", f"import sys, {names}; {check}"], check=True)
+
+
+def test_few_files_of_the_networks_name_a_game():
+    assert not [
+        module
+        for module in SOURCES
+        if module.startswith("nets.") and not module.startswith(NETS_THAT_MAY_NAME_A_GAME)
+        if any(other.startswith("engine.go.") for other in own_imports(module))
+    ]
+
+
+def test_nothing_in_the_project_uses_an_old_name():
+    gone = {*PACKAGES, *MODULES} - FILES.keys()
+    paths = [*FILES.values(), *(ROOT / "tests").rglob("*.py")]
+    assert not [
+        (path.name, module, name)
+        for path in paths
+        if path.name != "test_compatibility.py"
+        for module, name in imports(path)
+        if gone & {module[1:], f"{module[1:]}.{name}"} or f"{module[1:]}:{name}" in NAMES
+    ]
 
 
 def test_playing_on_the_cpu_imports_neither_jax_nor_ray():
@@ -34,29 +139,13 @@ def test_playing_on_the_cpu_imports_neither_jax_nor_ray():
     subprocess.run([sys.executable, "-c", f"{script}; {check}"], check=True)
 
 
-def imported_names(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom | ast.Import):
-            yield from (getattr(node, "module", None) or "").split(".")
-            yield from (part for alias in node.names for part in alias.name.split("."))
-
-
-@pytest.mark.parametrize(
-    "module",
-    [
-        *(f"engine/search/{name}" for name in ("tree", "selection", "pruning")),
-        *(
-            f"engine/selfplay/{name}"
-            for name in ("forest", "gumbel", "agents", "appraiser", "driver")
-        ),
-        *(f"nets/train/{name}" for name in ("self_play", "replay", "arena", "resignation", "loop")),
-    ],
-)
-def test_the_tree_kernels_and_the_self_play_loop_import_nothing_of_go(module):
-    of_go = {"board", "features", "rollout", "game", "go", "rules", "simulation"}
-    assert not of_go & set(imported_names(ROOT / f"{module}.py"))
-
-
 def test_the_engine_never_imports_jax_or_ray():
-    found = {name for path in (ROOT / "engine").rglob("*.py") for name in imported_names(path)}
-    assert not found & {"jax", "flax", "optax", "ray"}
+    paths = (ROOT / "engine").rglob("*.py")
+    found = {module.partition(".")[0] for path in paths for module, _ in imports(path)}
+    assert "numba" in found and not found & {"jax", "flax", "optax", "ray"}
+
+
+def test_every_package_goes_into_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {f"kosumi.{module.rpartition('.')[0]}" for module in FILES}
+    assert set(listed) == {"kosumi", *folders}

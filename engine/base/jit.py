@@ -2,20 +2,22 @@
 
 Kernels keep their state in NumPy records, which Numba passes as one pointer and which read like
 structs (`board.color[point]`). They never allocate, so reference counting is switched off.
+This file leans on Numba's private parts, so `pyproject.toml` allows only the tested versions.
 """
 
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import config, types
+from numba.extending import register_jitable
 
-from .kernel_cache import kernel_folder
+from .kernel_cache import kernel_folder, source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +25,7 @@ Records: TypeAlias = Any  # an array of records, whose fields no type checker ca
 FLAG = np.uint8  # Numba has no arrays of booleans inside records
 
 _CONFIG_LOCK = threading.Lock()
+_TEMPLATES: set[Callable[..., Any]] = set()
 
 
 def record_type(**fields: Any) -> np.dtype:
@@ -51,25 +54,72 @@ def _widen(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
 
 
+def _compile_lazily(function: Callable[..., Any], sources: Sequence[Path]) -> Any:
+    """Return a dispatcher whose code is cached for as long as `sources` stay as they are now."""
+    jit: Any = numba.njit
+    dispatcher = jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    compile_signature, specialise = dispatcher.compile, dispatcher.get_call_template
+    for source in sources:
+        source_hash(source)  # remembered, since a file may change while the program runs
+
+    @cache
+    def open_cache() -> None:
+        # Numba makes the folder when caching is switched on, which an import should not do.
+        settings: Any = config
+        with _CONFIG_LOCK:
+            users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(kernel_folder(*sources))
+            try:
+                dispatcher.enable_caching()
+            finally:
+                settings.CACHE_DIR = users_folder
+
+    def compile_or_load(signature: Any) -> Any:
+        open_cache()
+        return compile_signature(signature)
+
+    dispatcher.compile = compile_or_load
+    # Left alone, Numba compiles a kernel again for each integer width and constant it is given.
+    dispatcher.get_call_template = lambda args, names: specialise(tuple(map(_widen, args)), names)
+    return dispatcher
+
+
+def _source_of(function: Callable[..., Any]) -> Path:
+    return Path(function.__code__.co_filename)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, without the GIL, and cache the code for this user."""
-    compile_lazily: Any = numba.njit
-    source = Path(function.__code__.co_filename)
-    settings: Any = config
-    with _CONFIG_LOCK:
-        users_folder = settings.CACHE_DIR
-        settings.CACHE_DIR = str(kernel_folder(source))
-        try:
-            dispatcher = compile_lazily(
-                cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
-            )(function)
-        finally:
-            settings.CACHE_DIR = users_folder
+    return _compile_lazily(function, [_source_of(function)])
 
-    # Left alone, Numba compiles a kernel again for each integer width and constant it is given.
-    specialise = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, names: specialise(tuple(map(_widen, args)), names)
-    return cast(Function, dispatcher)
+
+def template(function: Function) -> Function:
+    """Mark a kernel that calls kernels which are not known yet. `fill_template` compiles it."""
+    source_hash(_source_of(function))
+    _TEMPLATES.add(function)
+    return function
+
+
+@cache
+def fill_template(function: Function, placeholder: str, kernels: ModuleType) -> Function:
+    """Return a template as a kernel, in which the global `placeholder` stands for `kernels`.
+
+    The templates that it calls are filled likewise. A kernel that was passed as an argument, or
+    held in a closure, would keep Numba from caching the code.
+    """
+    names = {**function.__globals__, placeholder: kernels}
+    for name in function.__code__.co_names:
+        if isinstance(names.get(name), FunctionType) and names[name] in _TEMPLATES:
+            names[name] = fill_template(names[name], placeholder, kernels)
+    filled = FunctionType(function.__code__, names)
+    filled.__qualname__ = f"{function.__qualname__}_{kernels.__name__}"
+    called = [each.py_func for each in vars(kernels).values() if hasattr(each, "py_func")]
+    return _compile_lazily(filled, sorted({*map(_source_of, [function, *called])}))
+
+
+def also_in_kernels(function: Function) -> Function:
+    """Leave `function` as plain Python, and compile it into any kernel that calls it."""
+    register: Any = register_jitable
+    return register(error_model="numpy", _nrt=False)(function)
 
 
 @cache

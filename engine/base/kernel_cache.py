@@ -42,12 +42,15 @@ def source_hash(path: Path) -> str:
 
 
 @cache
-def kernel_folder(source: Path) -> Path:
-    """Return the folder for a module's kernels, and note that it is in use.
+def kernel_folder(source: Path, *others: Path) -> Path:
+    """Return the folder for kernels that come of these modules, and note that it is in use.
 
     Numba would notice a change to a kernel's own file, but not to the kernels that it calls.
     """
-    folder = cache_folder() / "kernels" / source_hash(source)
+    name = source_hash(source)
+    for other in others:
+        name = hashlib.sha256(f"{name}{source_hash(other)}".encode()).hexdigest()[:HASH_DIGITS]
+    folder = cache_folder() / "kernels" / name
     # Housekeeping must not stop a game, whatever another process does to the cache meanwhile.
     with contextlib.suppress(OSError):
         os.utime(folder)

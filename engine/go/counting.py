@@ -60,8 +60,7 @@ def pass_alive_owner(position: Position) -> np.ndarray:
 
 def lead_as_it_stands(position: Position) -> float:
     """Return Black's lead with every stone alive."""
-    board = position.board
-    return count_area(new_record(AREA), board.color, int(board.lines)) - area_komi(position)
+    return count_area(new_record(AREA), position.board) - area_komi(position)
 
 
 def _false_eyes(living: Board, owner: np.ndarray) -> np.ndarray:
@@ -90,7 +89,7 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     living = copy_record(board)
     set_stones(living, np.where(dead, EMPTY, board.color).astype(np.int8))
     colors, area = living.color, new_record(AREA)
-    count_area(area, colors, game.size)
+    count_area(area, living)
     owner, is_empty = area.owner, colors == EMPTY
     neutral = is_empty & (owner == EMPTY)
     breathes = np.zeros((BOTH, POINTS), bool)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import IllegalMoveError, KosumiError
 from ..base.jit import copy_record, new_record, without_waiting
+from ..base.shape import Shape, Size
 from .board.chains import set_stones
 from .board.layout import (
     BLACK,
@@ -40,6 +41,7 @@ from .notation import format_vertex
 from .rules import CHINESE, Rules
 
 MAX_KOMI = 10_000
+USUAL_SIZE = 19
 _KO_RULES = {
     "simple": SIMPLE_KO,
     "positional": POSITIONAL_SUPERKO,
@@ -58,17 +60,23 @@ class Move(NamedTuple):
 class Setup:
     """All that is settled before the first move."""
 
-    size: int = 19
+    size: Size = USUAL_SIZE  # always a number for a square board, and a `Shape` for any other
     komi: float = 7.5  # without handicap compensation
     rules: Rules = CHINESE
     stones: tuple[Move, ...] = ()
     first_mover: int = BLACK
 
     def __post_init__(self) -> None:
-        if not MIN_SIZE <= self.size <= MAX_SIZE:
+        object.__setattr__(self, "size", self.shape.size)
+        if not all(MIN_SIZE <= lines <= MAX_SIZE for lines in self.shape):
             raise KosumiError(f"board size {self.size} is not from {MIN_SIZE} to {MAX_SIZE}")
         if not math.isfinite(self.komi) or abs(self.komi) > MAX_KOMI:
             raise KosumiError(f"komi {self.komi} is not from -{MAX_KOMI} to {MAX_KOMI}")
+
+    @property
+    def shape(self) -> Shape:
+        """The board's rows and columns."""
+        return Shape.of(self.size)
 
 
 def signed_points(moves: Iterable[Move]) -> np.ndarray:
@@ -80,7 +88,8 @@ def starting_position(setup: Setup) -> Position:
     """Return the position before the first move, its komi still without compensation."""
     position = new_record(POSITION)
     board, rules, points = position.board, setup.rules, board_points(setup.size)
-    board.lines = setup.size
+    board.rows, board.columns = setup.shape
+    board.lines = board.rows if setup.shape.is_square else 0
     board.color[:] = EDGE
     board.color[points] = EMPTY
     if setup.stones:
@@ -129,9 +138,14 @@ class Game:
         self._compensate()
 
     @property
-    def size(self) -> int:
-        """The number of lines."""
+    def size(self) -> Size:
+        """The number of lines, or the shape of a board that is not square."""
         return self.setup.size
+
+    @property
+    def shape(self) -> Shape:
+        """The board's rows and columns."""
+        return self.setup.shape
 
     @property
     def to_move(self) -> int:
@@ -155,8 +169,8 @@ class Game:
         self.position.komi = self.setup.komi + self.setup.rules.compensation(self.handicap)
 
     def stones(self) -> np.ndarray:
-        """Return the colours, int8 [size, size], from the top left."""
-        return self.position.board.color[board_points(self.size)].reshape(self.size, self.size)
+        """Return the colours, int8 [rows, columns], from the top left."""
+        return self.position.board.color[board_points(self.size)].reshape(self.shape)
 
     def position_for(self, color: int) -> Position:
         """Return a copy of the position with `color` to move."""

@@ -1,41 +1,46 @@
 """Where handicap stones go, and the komi that goes with them."""
 
 from ..base.errors import KosumiError
-from .board.layout import board_points, point_at, row_and_column
+from ..base.shape import Shape, Size
+from .board.layout import board_points, point_at, row_and_column, steps_to_edge
 
 SMALLEST_HANDICAP_BOARD = 7
+FOURTH_LINE_STARS = 13  # lines; a shorter side has its star points on the third
 HANDICAP_KOMI = 0.5  # only to break ties: the usual komi would take back a stone
 
 
-def max_fixed_handicap(size: int) -> int:
+def max_fixed_handicap(size: Size) -> int:
     """Return the most stones that GTP places on fixed points."""
-    if size < SMALLEST_HANDICAP_BOARD:
+    shape = Shape.of(size)
+    if min(shape) < SMALLEST_HANDICAP_BOARD:
         return 0
-    return 9 if size % 2 and size > SMALLEST_HANDICAP_BOARD else 4
+    return 9 if shape.points % 2 and min(shape) > SMALLEST_HANDICAP_BOARD else 4
 
 
-def fixed_handicap(size: int, count: int) -> list[int]:
+def star_lines(lines: int) -> tuple[int, int, int]:
+    """Return the near, middle and far line of the star points, from 0, along one side."""
+    near = 3 if lines >= FOURTH_LINE_STARS else 2
+    return near, lines // 2, lines - 1 - near
+
+
+def fixed_handicap(size: Size, count: int) -> list[int]:
     """Return the points of GTP's `fixed_handicap`."""
     if not 2 <= count <= max_fixed_handicap(size):
         raise KosumiError("invalid number of stones")
-    near = 3 if size >= 13 else 2
-    middle, far = size // 2, size - 1 - near
-    corners = [(far, near), (near, far), (near, near), (far, far)]
-    sides = [(middle, near), (middle, far), (far, middle), (near, middle)]
+    (top, middle, bottom), (left, centre, right) = map(star_lines, Shape.of(size))
+    corners = [(bottom, left), (top, right), (top, left), (bottom, right)]
+    sides = [(middle, left), (middle, right), (bottom, centre), (top, centre)]
     has_centre = count > 4 and count % 2
-    places = (corners + sides)[: count - has_centre] + [(middle, middle)] * has_centre
+    places = (corners + sides)[: count - has_centre] + [(middle, centre)] * has_centre
     return [point_at(row, column) for row, column in places]
 
 
-def free_handicap(size: int, count: int) -> list[int]:
+def free_handicap(size: Size, count: int) -> list[int]:
     """Return the fixed points, then whichever lie farthest from the other stones and the edge."""
-    if not 2 <= count < size * size:
+    if not 2 <= count < Shape.of(size).points:
         raise KosumiError("invalid number of stones")
     fixed = fixed_handicap(size, min(count, most)) if (most := max_fixed_handicap(size)) else []
-    room = {}
-    for point in board_points(size).tolist():
-        row, column = row_and_column(point)
-        room[point] = 1.5 * min(row, column, size - 1 - row, size - 1 - column) + 0.5
+    room = {point: 1.5 * steps_to_edge(point, size) + 0.5 for point in board_points(size).tolist()}
     chosen: list[int] = []
     while len(chosen) < count:
         point = fixed[len(chosen)] if len(chosen) < len(fixed) else max(room, key=room.__getitem__)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ..base.errors import KosumiError
+from ..base.shape import Shape, Size
 from .board.layout import BLACK, PASS, WHITE, point_at, row_and_column
 
 COLUMNS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
@@ -24,7 +25,7 @@ def parse_color(text: str) -> int:
     return _COLORS[text.lower()]
 
 
-def parse_vertex(text: str, size: int) -> int:
+def parse_vertex(text: str, size: Size) -> int:
     """Read a vertex such as `D4`, or `pass`, as a point."""
     if text.lower() == "pass":
         return PASS
@@ -32,20 +33,21 @@ def parse_vertex(text: str, size: int) -> int:
     if not match:
         raise KosumiError(f"invalid vertex {text!r}")
     column, line = COLUMNS.index(match[1]), int(match[2])
-    if column >= size or not 1 <= line <= size:
-        raise KosumiError(f"vertex {text} is off the {size}x{size} board")
-    return point_at(size - line, column)
+    shape = Shape.of(size)
+    if column >= shape.columns or not 1 <= line <= shape.rows:
+        raise KosumiError(f"vertex {text} is off the {shape} board")
+    return point_at(shape.rows - line, column)
 
 
-def format_vertex(point: int, size: int) -> str:
+def format_vertex(point: int, size: Size) -> str:
     """Invert `parse_vertex`."""
     if point == PASS:
         return "pass"
     row, column = row_and_column(point)
-    return f"{COLUMNS[column]}{size - row}"
+    return f"{COLUMNS[column]}{Shape.of(size).rows - row}"
 
 
-def format_vertices(points: Iterable[int], size: int) -> str:
+def format_vertices(points: Iterable[int], size: Size) -> str:
     """Write points with spaces between them."""
     return " ".join(format_vertex(int(point), size) for point in points)
 

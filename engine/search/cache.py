@@ -10,34 +10,27 @@ import numpy as np
 
 from ..base.atomics import compare_and_swap, fence, load, store
 from ..base.jit import Records, kernel, record_type
-from ..base.random import mix
-from ..go.board.layout import MAX_MOVES, POINTS
-from ..go.board.position import Position, area_komi
 
-LOGIT_STEP = 1 / 1024
+LOGIT_STEP, LOWEST_LOGIT = 1 / 1024, -32767  # the lowest is in steps
 
 Result: TypeAlias = Any
-RESULT = record_type(
-    key=np.int64,
-    value=np.float32,
-    score=np.float32,
-    logits=(np.int16, MAX_MOVES),  # in steps of LOGIT_STEP from the largest, by move index
-)
-ENTRY = record_type(version=np.int64, result=RESULT)
 
 
-def new_cache(memory: int) -> np.ndarray:
-    """Return an empty cache of about `memory` bytes."""
-    return np.zeros(max(memory // ENTRY.itemsize, 1), ENTRY)
+def result_type(most_moves: int) -> np.dtype:
+    """Return the record type of an evaluation, for the player to move."""
+    return record_type(
+        key=np.int64,
+        value=np.float32,
+        score=np.float32,
+        # In steps of LOGIT_STEP from the largest, for the moves that the game lists, in its order.
+        logits=(np.int16, most_moves),
+    )
 
 
-@kernel
-def position_key(position: Position, salt: int) -> int:
-    """Hash what an evaluation depends on, earlier moves aside. `salt` stands for the rules."""
-    board = position.board
-    ko = board.ko if board.ko_color == position.to_move else 0
-    state = ((board.lines * POINTS + ko) * 3 + position.to_move) * 3 + min(position.passes, 2)
-    return mix(mix(salt + state) + int(area_komi(position) * 1024)) ^ board.hash
+def empty_cache(memory: int, most_moves: int) -> np.ndarray:
+    """Return a cache of about `memory` bytes, for positions with at most so many moves."""
+    entry = record_type(version=np.int64, result=result_type(most_moves))
+    return np.zeros(max(memory // entry.itemsize, 1), entry)
 
 
 @kernel
@@ -66,5 +59,5 @@ def remember(cache: Records, result: Result) -> None:
 @kernel
 def _copy(source: Result, target: Result) -> None:
     target.key, target.value, target.score = source.key, source.value, source.score
-    for move in range(MAX_MOVES):
-        target.logits[move] = source.logits[move]
+    for index in range(len(source.logits)):
+        target.logits[index] = source.logits[index]

@@ -7,13 +7,18 @@ That is no worse than the virtual loss, and the totals stay exact.
 import math
 from typing import Any
 
-from ..base.atomics import load
+import numpy as np
+
+from ..base.atomics import add, load
 from ..base.jit import kernel
 from .settings import Parameters
-from .tree import NO_NODE, ROOT, Tree
+from .tree import EXPANDED, NO_NODE, ROOT, Tree, child_of
 
 USUAL_SPREAD, USUAL_SPREAD_VISITS = 0.4, 2  # a deviation of values, and the evidence it counts as
 LEAST_SPREAD = 0.06  # where the winner is certain, the score still varies
+JUST_BELOW_ZERO = -1e-30  # a prior of 0 may be chosen, and a negative one is forbidden
+NO_EDGE = -1
+SELECT = -1  # in place of a first move
 
 
 @kernel
@@ -73,42 +78,86 @@ def _spread_factor(node: Any, parameters: Parameters) -> float:
 
 
 @kernel
-def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
-    """Return the edge of an expanded node that maximises Q + U."""
-    parent = tree.nodes[node]
+def _exploration_scale(parent: Any, parameters: Parameters) -> float:
+    """Return what U multiplies a prior by: the exploration rate times the root of the visits."""
     others = max(parent.in_flight - 1, 0) * parameters.virtual_loss
     total = visits_of(parent) + others
     growth = math.log(1 + (1 + total) / parameters.exploration_base)
     rate = parameters.exploration + parameters.exploration_growth * growth
     # Without the floor, U is zero on the first visit and the prior would be ignored.
-    scale = rate * _spread_factor(parent, parameters) * math.sqrt(max(total - 1, 1))
-    parent_score = -mean_score(parent, parameters)
-    best, best_worth = -1, -math.inf
-    untried, untried_prior, tried_prior = -1, -1e-30, 0.0
+    return rate * _spread_factor(parent, parameters) * math.sqrt(max(total - 1, 1))
+
+
+@kernel
+def _is_tried(child: Any, parameters: Parameters) -> bool:
+    return visits_of(child) + child.in_flight * parameters.virtual_loss > 0
+
+
+@kernel
+def _tried_worth(child: Any, urge: float, parent_score: float, parameters: Parameters) -> float:
+    """Return Q + U with the virtual loss and the score term. `urge` is U before any visit."""
+    visits, lost = visits_of(child), child.in_flight * parameters.virtual_loss
+    worth = mean_value(child, parameters, lost) + urge / (1 + visits + lost)
+    return worth + score_bonus(child, parent_score, parameters) if visits else worth
+
+
+@kernel
+def _untried_value(parent: Any, tried_prior: float, parameters: Parameters) -> float:
+    """Return the Q of a move that has no visit, given the total prior of those that have."""
+    if not parameters.first_play_urgency:
+        return parameters.unvisited_value
+    reduction = parameters.first_play_reduction * math.sqrt(tried_prior)
+    return -mean_value(parent, parameters, 0.0) - reduction
+
+
+@kernel
+def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
+    """Return the edge of an expanded node that maximises Q + U."""
+    parent = tree.nodes[node]
+    scale, parent_score = _exploration_scale(parent, parameters), -mean_score(parent, parameters)
+    best, best_worth = NO_EDGE, -math.inf
+    untried, untried_prior, tried_prior = NO_EDGE, JUST_BELOW_ZERO, 0.0
     for index in range(parent.edge_count):
         edge = parent.first_edge + index
         prior = tree.root_priors[index] if node == ROOT else tree.edges[edge].prior
-        number = load(tree.edges[edge], "child")
-        if number != NO_NODE and prior >= 0:
-            child = tree.nodes[number]
-            lost = child.in_flight * parameters.virtual_loss
-            visits = visits_of(child)
-            if visits + lost > 0:
-                tried_prior += prior
-                worth = mean_value(child, parameters, lost) + scale * prior / (1 + visits + lost)
-                worth += score_bonus(child, parent_score, parameters) if visits else 0.0
-                if worth > best_worth:
-                    best, best_worth = edge, worth
-                continue
-        # Untried moves share one value, so only the likeliest can win.
-        if prior > untried_prior:
+        child = load(tree.edges[edge], "child")
+        if child != NO_NODE and prior >= 0 and _is_tried(tree.nodes[child], parameters):
+            tried_prior += prior
+            worth = _tried_worth(tree.nodes[child], scale * prior, parent_score, parameters)
+            if worth > best_worth:
+                best, best_worth = edge, worth
+        elif prior > untried_prior:  # untried moves share one Q, so only the likeliest can win
             untried, untried_prior = edge, prior
-    value = parameters.unvisited_value
-    if parameters.first_play_urgency:
-        reduction = parameters.first_play_reduction * math.sqrt(tried_prior)
-        value = -mean_value(parent, parameters, 0.0) - reduction
-    is_better = best < 0 or value + scale * untried_prior > best_worth
-    return untried if untried >= 0 and is_better else best
+    untried_worth = _untried_value(parent, tried_prior, parameters) + scale * untried_prior
+    is_better = best == NO_EDGE or untried_worth > best_worth
+    return untried if untried != NO_EDGE and is_better else best
+
+
+@kernel
+def descend(
+    tree: Tree, parameters: Parameters, first_move: int, path: np.ndarray, line: np.ndarray
+) -> tuple[int, bool]:
+    """Select from the root down to a leaf, adding virtual loss on the way.
+
+    `first_move` is a move of the root, or SELECT. The nodes go in `path` and the moves between them
+    in `line`. Returns the number of nodes, and False if the tree had no room for the leaf.
+    """
+    node, length = ROOT, 0
+    while node != NO_NODE:
+        add(tree.nodes[node], "in_flight", 1)
+        path[length] = node
+        length += 1
+        if load(tree.nodes[node], "state") != EXPANDED:
+            return length, True
+        if node == ROOT and first_move != SELECT:
+            edge = int(tree.nodes[ROOT].first_edge)
+            while tree.edges[edge].move != first_move:
+                edge += 1
+        else:
+            edge = select_edge(tree, node, parameters)
+        line[length - 1] = tree.edges[edge].move
+        node = child_of(tree, edge)
+    return length, False
 
 
 @kernel

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base.errors import KosumiError
 from ..base.jit import record_type
-from ..go.board.layout import BOTH, MAX_MOVES
 
 _LIMITS = {
     "exploration_base": (1.0, 1e9),
@@ -131,7 +130,7 @@ PARAMETERS = record_type(
     score_scale=np.float64,  # the points that earn half of `score_weight`
     has_network=np.int64,
     cache_salt=np.int64,
-    avoided=(np.int32, (BOTH, MAX_MOVES)),  # see `no_avoidance`
+    root_side=np.int64,  # who is to move there; see `Root`
     deepest_avoidance=np.int64,
 )
 

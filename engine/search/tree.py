@@ -1,10 +1,10 @@
 """The search tree: preallocated arrays, with lock-free expansion and backup.
 
-This module, `selection` and `pruning` see move indices, priors and values, and nothing of Go. The
-papers keep statistics on edges; here they are on the node that the edge leads to, so that the many
-edges that are never tried stay small. They are for the player who moved *into* the node.
+The papers keep statistics on edges; here they are on the node that the edge leads to, so that the
+many edges that are never tried stay small. They are for the player who moved *into* the node.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -97,6 +97,21 @@ def claim(tree: Tree, node: int) -> bool:
 def release(tree: Tree, node: int) -> None:
     """Give up a claim."""
     store(tree.nodes[node], "state", LEAF)
+
+
+@kernel
+def logits_to_priors(numbers: np.ndarray, scale: float) -> None:
+    """Replace the float32 logits of the legal moves by the softmax of `scale` times them."""
+    if len(numbers) == 0:
+        return
+    largest, total = numbers[0], 0.0
+    for logit in numbers:
+        largest = max(largest, logit)
+    for index in range(len(numbers)):
+        numbers[index] = math.exp(np.float32((numbers[index] - largest) * scale))
+        total += numbers[index]
+    for index in range(len(numbers)):
+        numbers[index] /= total
 
 
 @kernel

@@ -7,10 +7,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from ..base.errors import KosumiError
-from ..go.features.symmetry import turned_moves
+from ..base.shape import Shape
 from .evaluator import Evaluation, Evaluator
 from .inputs import Encoder
-from .simulation import SCRATCH, Batch, Shared, deliver, gather, new_batch
+from .interface import GameDefinition
+from .simulation import deliver, gather
+from .state import LeafBatch, SharedArrays, empty_batch, new_thread_space
 from .tree import ROOT
 
 QUOTA = 256  # simulations between looks at the evaluator, where leaves wait
@@ -18,6 +20,7 @@ ROLLOUT_QUOTA = 4  # the same where they do not
 FULL_BATCH_VISITS = 4096  # at the root, from which a CPU thread fills its batch
 MIN_QUEUE = 8  # leaves, where they do not wait
 THRESHOLD_STEP, MAX_THRESHOLD = 1.05, 1000.0
+ROUND_MEMORY = 0.9  # how much of a slow evaluation is remembered after the next
 COLLISION_PAUSE = 0.0002  # seconds to give the thread that holds the only leaf worth visiting
 
 _NO_ROWS, _NO_VALUES = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)
@@ -25,28 +28,38 @@ _ABSENT = _NO_ROWS, _NO_VALUES, _NO_VALUES, _NO_ROWS
 _NO_ANSWER = np.zeros((0, 0), np.int64), Evaluation(_NO_ROWS, _NO_VALUES)
 
 
-def require_shapes(result: Evaluation, turned: np.ndarray) -> None:
-    """Refuse outputs that do not fit a batch's rows of `turned_moves`; kernels check no index."""
+def require_shapes(result: Evaluation, turned: np.ndarray, points: int | None = None) -> None:
+    """Refuse outputs that do not fit a batch's symmetries, [batch, moves]; kernels check no index.
+
+    So many `points` can be owned; by default, one for each move but the last.
+    """
     count, moves = turned.shape
-    shapes = (count, moves), (count,), (count,), (count, moves - 1)
+    shapes = (count, moves), (count,), (count,), (count, moves - 1 if points is None else points)
     for output, shape in zip(result.arrays, shapes, strict=True):
         if output is not None and np.shape(output) != shape:
             raise KosumiError(f"the evaluator returned {np.shape(output)} values, not {shape}")
 
 
-class Worker:
+class SearchWorker:
     """One thread's scratch space and batches."""
 
-    def __init__(self, shared: Shared, evaluator: Evaluator | None, batch_size: int) -> None:
-        self.shared, self.evaluator = shared, evaluator
-        self.scratch = np.zeros(1, SCRATCH)
-        self.size = 0
+    def __init__(
+        self,
+        game: GameDefinition,
+        shared: SharedArrays,
+        evaluator: Evaluator | None,
+        batch_size: int,
+    ) -> None:
+        self.game, self.shared, self.evaluator = game, shared, evaluator
+        self.space = new_thread_space(game)
+        self.shape = Shape(0, 0)  # of the root's board, which the search sets
+        self._gather_kernel, self._deliver_kernel = game.compiled(gather), game.compiled(deliver)
         self.round_seconds = 0.0  # the recent time for one evaluation: how late a stop can be
         self._encoder = Encoder(evaluator.encoding) if evaluator else None
         self._leaves_wait = bool(shared.parameters["leaves_wait"][0])
         capacity = batch_size if self._leaves_wait else max(batch_size, MIN_QUEUE)
-        self._batch = new_batch(capacity)
-        self._spare = None if self._leaves_wait else new_batch(capacity)
+        self._batch = empty_batch(game, capacity)
+        self._spare = None if self._leaves_wait else empty_batch(game, capacity)
         counters, self._value_visits = shared.tree.counters, shared.tree.nodes["value_visits"]
         self._flags = counters["is_stopped"], counters["is_full"], counters["budget"]
 
@@ -54,29 +67,44 @@ class Worker:
         is_stopped, is_full, budget = self._flags
         return not (is_stopped[0] or is_full[0]) and budget[0] > 0
 
-    def _evaluate(self, batch: Batch) -> tuple[np.ndarray, Evaluation]:
+    @property
+    def points(self) -> int:
+        """The points of the root's board that can be owned."""
+        return min(self.shape.points, self.game.most_points)
+
+    def _gather(self, batch: LeafBatch, quota: int, *, rolls_out: bool = True) -> int:
+        symmetries = len(self.game.symmetries(self.shape))
+        return self._gather_kernel(self.shared, self.space, batch, quota, symmetries, rolls_out)
+
+    def _evaluate(self, batch: LeafBatch) -> tuple[np.ndarray, Evaluation]:
         count = batch.counts[0]
         if not count or self.evaluator is None or self._encoder is None:
             return _NO_ANSWER
         started = time.monotonic()
-        turned = turned_moves(self.size)[batch.symmetries[:count]]
+        turned = self.game.symmetries(self.shape)[batch.symmetries[:count]]
         result = self.evaluator.evaluate(self._encoder.encode(batch.positions[:count], turned))
-        require_shapes(result, turned)
-        self.round_seconds = max(time.monotonic() - started, 0.9 * self.round_seconds)
+        require_shapes(result, turned, self.points)
+        self.round_seconds = max(time.monotonic() - started, ROUND_MEMORY * self.round_seconds)
         return turned, result
 
     def _deliver(
-        self, batch: Batch, turned: np.ndarray, result: Evaluation, leads: np.ndarray = _NO_VALUES
+        self,
+        batch: LeafBatch,
+        turned: np.ndarray,
+        result: Evaluation,
+        leads: np.ndarray = _NO_VALUES,
     ) -> None:
         logits, values, scores, owners = (
             absent if output is None else np.array(output, np.float32, order="C")
             for output, absent in zip(result.arrays, _ABSENT, strict=True)
         )
-        shared, scratch = self.shared, self.scratch
-        if not deliver(shared, scratch, batch, turned, logits, values, scores, owners, leads):
+        shared, space = self.shared, self.space
+        if not self._deliver_kernel(
+            shared, space, batch, turned, logits, values, scores, owners, leads
+        ):
             raise KosumiError("the network's output is not a number")
 
-    def _growing_batch(self) -> Batch:
+    def _growing_batch(self) -> LeafBatch:
         """Return the batch, with less room while the tree is young and this core evaluates it.
 
         A batch spreads the cost of a call over its leaves, but each leaf after the first is chosen
@@ -91,7 +119,7 @@ class Worker:
 
     def step(self, quota: int = QUOTA) -> int:
         """Run simulations and wait for their evaluation; return how many there were."""
-        started = gather(self.shared, self.scratch, self._growing_batch(), quota, True)
+        started = self._gather(self._growing_batch(), quota)
         self._deliver(self._batch, *self._evaluate(self._batch))
         return started
 
@@ -103,14 +131,14 @@ class Worker:
             if not self.step(QUOTA if self._leaves_wait else ROLLOUT_QUOTA):
                 time.sleep(COLLISION_PAUSE)
 
-    def _run_beside_evaluator(self, running: Batch) -> None:
+    def _run_beside_evaluator(self, running: LeafBatch) -> None:
         """AlphaGo's asynchronous search: rollouts fill one batch while another is evaluated."""
         filling = self._batch
         threshold = self.shared.parameters["expansion_threshold"]
         with ThreadPoolExecutor(1) as pool:
             answer: Future = pool.submit(self._evaluate, running)
             while self._is_running():
-                gather(self.shared, self.scratch, filling, ROLLOUT_QUOTA, True)
+                self._gather(filling, ROLLOUT_QUOTA)
                 if not answer.done():
                     continue
                 # A queue that overflowed while the network worked calls for fewer expansions, and

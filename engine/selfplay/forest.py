@@ -1,7 +1,7 @@
 """A search tree for each of many games, so that their leaves make one batch for the network.
 
-The trees, selection and backup are those that the engine plays with. Each tree has one simulation
-under way at a time, so none needs a virtual loss.
+The trees, selection, expansion and backup are those that the engine plays with. Each tree has one
+simulation under way at a time, so the virtual loss never comes into play.
 """
 
 from typing import NamedTuple
@@ -9,28 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.jit import Records, kernel
-from ..base.probability import softmax
 from ..search.pruning import children, keep_subtree
-from ..search.selection import mean_score, mean_value, score_bonus, select_edge, visits_of
+from ..search.selection import SELECT, descend, mean_score, mean_value, score_bonus, visits_of
 from ..search.settings import SearchSettings, pack_settings
 from ..search.tree import (
     COUNTERS,
     EDGE,
-    EXPANDED,
     LEAF,
     NO_NODE,
     NODE,
     ROOT,
     Tree,
     back_up_value,
-    child_of,
     clear_tree,
     expand,
+    logits_to_priors,
+    remove_virtual_loss,
 )
 from .appraiser import Appraisal, Appraiser
 from .interface import BoardGame, States
 
-SELECT = -1  # in place of a first move
 SEARCHES_KEPT = 4  # a tree that is reused has room for so many searches
 
 
@@ -56,38 +54,38 @@ def _descend(
     """Select down to a leaf of each game's tree, noting the nodes and the moves on the way."""
     for row, game in enumerate(games):
         tree = Tree(trees[0][game], trees[1][game], trees[2][game], trees[3][game])
-        node, depth = ROOT, 0
-        while tree.nodes[node].state == EXPANDED:
-            if depth or first_moves[row] == SELECT:
-                edge = select_edge(tree, node, packed[0])
-            else:
-                edge = tree.nodes[ROOT].first_edge + 0
-                while tree.edges[edge].move != first_moves[row]:
-                    edge += 1
-            paths[row, depth], lines[row, depth] = node, tree.edges[edge].move
-            node, depth = child_of(tree, edge), depth + 1
-        paths[row, depth], lengths[row] = node, depth
+        lengths[row] = descend(tree, packed[0], first_moves[row], paths[row], lines[row])[0] - 1
+
+
+class _Answers(NamedTuple):
+    """Row i has the `moves` and `logits` from `starts[i]` on: none if its game is over."""
+
+    starts: np.ndarray  # int64 [batch + 1]
+    moves: np.ndarray  # int16
+    logits: np.ndarray  # float32
+    values: np.ndarray  # float32 [batch], for the player to move at the leaf
+    scores: np.ndarray  # float32 [batch]
 
 
 @kernel
 def _expand_and_back_up(
     trees: Tree,
+    packed: Records,
     games: np.ndarray,
     paths: np.ndarray,
     lengths: np.ndarray,
-    starts: np.ndarray,
-    moves: np.ndarray,
-    priors: np.ndarray,
-    values: np.ndarray,
-    scores: np.ndarray,
+    answers: _Answers,
 ) -> None:
-    """Row i has the `moves` and `priors` from `starts[i]` on: none if its game is over."""
     for row, game in enumerate(games):
         tree = Tree(trees[0][game], trees[1][game], trees[2][game], trees[3][game])
-        path, start, end = paths[row, : lengths[row] + 1], starts[row], starts[row + 1]
+        path = paths[row, : lengths[row] + 1]
+        start, end = answers.starts[row], answers.starts[row + 1]
         if end > start:
-            expand(tree, path[-1], moves[start:end], priors[start:end])
-        back_up_value(tree, path, float(values[row]), float(scores[row]))
+            priors = answers.logits[start:end]
+            logits_to_priors(priors, 1 / packed[0].policy_temperature)
+            expand(tree, path[-1], answers.moves[start:end], priors)
+        back_up_value(tree, path, float(answers.values[row]), float(answers.scores[row]))
+        remove_virtual_loss(tree, path)
 
 
 @kernel
@@ -118,16 +116,17 @@ class Forest:
     ) -> None:
         """There is room for so many `simulations` between two moves."""
         self._game, self._appraise, self._simulations = game, appraise, simulations
-        self._moves, self._temperature = game.symmetries.shape[1], settings.policy_temperature
+        self._moves = game.symmetries.shape[1]
+        most_legal = getattr(game, "most_legal_moves", self._moves)
         self._parameters = pack_settings(settings)
         self._parameters["score_scale"] = int(self._moves**0.5)
         capacity = SEARCHES_KEPT * (simulations + 2)
         # Each array of a tree gains a first axis, for the game.
         self._trees = Tree(
             np.zeros((count, capacity), NODE),
-            np.zeros((count, capacity * self._moves), EDGE),
+            np.zeros((count, capacity * most_legal), EDGE),
             np.zeros((count, 1), COUNTERS),
-            np.zeros((count, self._moves), np.float32),
+            np.zeros((count, most_legal), np.float32),
         )
         self.clear(np.arange(count))
 
@@ -160,7 +159,7 @@ class Forest:
     def set_priors(self, games: np.ndarray, priors: np.ndarray, legal: np.ndarray) -> None:
         """Give the roots the priors to search by, such as noisy ones; both are [batch, moves]."""
         # Edges are in the order of their moves, so the legal moves' priors go to the front.
-        order = np.argsort(~legal, axis=1, kind="stable")
+        order = np.argsort(~legal, axis=1, kind="stable")[:, : self._trees.root_priors.shape[1]]
         self._trees.root_priors[games] = np.take_along_axis(priors, order, axis=1)
 
     def simulate(
@@ -180,15 +179,15 @@ class Forest:
         leaves = game.follow(states, rows, lines, lengths)
         endings, legal = game.endings(leaves), game.legal_moves(leaves)
         found: Appraisal = self._appraise(leaves, ~endings.is_over)
-        legal |= endings.is_over[:, None]  # a finished game may have no move to take a softmax of
-        priors = softmax(np.where(legal, found.logits / self._temperature, -np.inf))
         legal[endings.is_over] = False
-        starts = np.append(0, legal.sum(axis=1).cumsum())
-        _expand_and_back_up(
-            self._trees,
-            *(games, paths, lengths, starts, legal.nonzero()[1].astype(np.int16), priors[legal]),
-            *(found.value + endings.value, found.score + endings.score),
+        answers = _Answers(
+            starts=np.append(0, legal.sum(axis=1).cumsum()),
+            moves=legal.nonzero()[1].astype(np.int16),
+            logits=found.logits[legal],
+            values=found.value + endings.value,
+            scores=found.score + endings.score,
         )
+        _expand_and_back_up(self._trees, self._parameters, games, paths, lengths, answers)
 
     def roots(self, games: np.ndarray) -> Roots:
         """Return the statistics so far."""

@@ -1,4 +1,7 @@
-"""All that self-play knows of a game. Two players alternate, and a move is an index."""
+"""All that self-play knows of a game. Two players alternate, and a move is an index.
+
+A game that has a `GameDefinition` gets most of this from `CompiledGame`.
+"""
 
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -25,7 +28,10 @@ class StateEncoder(Protocol):
 
 
 class BoardGame(Protocol):
-    """The rules of a game, applied to batches of positions."""
+    """The rules of a game, applied to batches of positions.
+
+    If few of its move indices are ever legal at once, a `most_legal_moves` keeps the trees small.
+    """
 
     @property
     def symmetries(self) -> np.ndarray:

@@ -1,14 +1,14 @@
 """The distributed search's stations, as Ray actors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.go.rollout.weights import PolicyTables
+from ...engine.base.shape import Size
 from ...engine.search.evaluator import Evaluator
-from ...engine.search.remote import LeafServer, Leaves
+from ...engine.search.remote import LeafEvaluator, LeafLines
 from .connection import import_ray, network_resources
 from .workers import FOR_EVER, fetch
 
@@ -17,19 +17,21 @@ STATIONS_PER_ACCELERATOR = 2  # one batch travels while the other runs
 
 
 class _StoredServer:
-    """A `LeafServer` from the object store. After a restart it fails until it is prepared again."""
+    """A `LeafEvaluator` from the object store. After a restart it must be prepared again."""
 
     def __init__(self) -> None:
         self._server: Any = None
 
-    def prepare(self, size: int, references: list) -> None:
-        self._server = self._server or LeafServer(*fetch(references[0]))
+    def prepare(self, size: Size, references: list) -> None:
+        if self._server is None:
+            make_server, evaluator = fetch(references[0])
+            self._server = make_server(evaluator)
         self._server.prepare(size)
 
-    def evaluate(self, leaves: Leaves) -> tuple:
+    def evaluate(self, leaves: LeafLines) -> tuple:
         return self._server.evaluate(leaves)
 
-    def roll_out(self, leaves: Leaves) -> np.ndarray:
+    def roll_out(self, leaves: LeafLines) -> np.ndarray:
         return self._server.roll_out(leaves)
 
 
@@ -49,19 +51,19 @@ class RayStation:
         self._network_actor, self.batch_size = network_actor, batch_size
         self._rollout_actors = list(rollout_actors) or [network_actor]
 
-    def prepare(self, size: int) -> list[Future]:
+    def prepare(self, size: Size) -> list[Future]:
         """Get ready for a board size."""
         actors = [self._network_actor, *self._rollout_actors]
         return [handle.prepare.remote(size, references).future() for handle, references in actors]
 
-    def submit(self, leaves: Leaves, with_rollouts: bool) -> list[Future]:
+    def submit(self, leaves: LeafLines, with_rollouts: bool) -> list[Future]:
         """Start the evaluation, and the rollouts if they are wanted."""
         calls = [self._network_actor.handle.evaluate.remote(leaves)]
         if with_rollouts:
             shares = np.array_split(np.arange(len(leaves.lengths)), len(self._rollout_actors))
             calls += [
                 actor.handle.roll_out.remote(
-                    Leaves(leaves.root, *(array[rows] for array in leaves[1:]))
+                    LeafLines(leaves.root, *(array[rows] for array in leaves[1:]))
                 )
                 for actor, rows in zip(self._rollout_actors, shares, strict=True)
                 if len(rows)
@@ -69,22 +71,23 @@ class RayStation:
         return [call.future() for call in calls]
 
 
-def start_stations(
+def launch_stations(
     evaluator: Evaluator,
-    tables: PolicyTables,
+    make_server: Callable[[Evaluator | None], LeafEvaluator],
+    *,
     device: str = "auto",
     batch_size: int | None = None,
     most: int | None = None,
 ) -> list[RayStation]:
     """Start a network on each accelerator, and rollouts on the other CPUs; or both on each CPU.
 
-    There are at `most` so many actors of each kind. The `evaluator` must be able to travel.
+    There are at `most` so many actors of each kind. Both arguments must be able to travel.
     """
     ray, (request, count) = import_ray(), network_resources(device)
 
     def start(count: int, request: dict, evaluator: Evaluator | None) -> list[Actor]:
         actor = ray.remote(max_restarts=FOR_EVER, **request)(_StoredServer)
-        references = [ray.put((evaluator, tables))]
+        references = [ray.put((make_server, evaluator))]
         return [Actor(actor.remote(), references) for _ in range(min(count, most or count))]
 
     networks = start(count, request, evaluator)

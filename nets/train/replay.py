@@ -10,8 +10,9 @@ from ...engine.base.files import load_arrays, save_arrays, write_atomically
 from ...engine.selfplay.driver import PlayedGames
 from ...engine.selfplay.interface import BoardGame, States
 from .samples import Batch
+from .sparse_policies import SparsePolicies
 
-FORMAT, VERSION = "kosumi-self-play", 1
+FORMAT, VERSION = "kosumi-self-play", 2  # the first kept every move's share, zeros too
 
 
 def replay_positions(game: BoardGame, moves: np.ndarray, plies: np.ndarray) -> States:
@@ -29,6 +30,16 @@ def write_records(path: Path, game: BoardGame, played: PlayedGames) -> None:
     write_atomically(path, b"".join(records))
 
 
+def _read_round(path: Path) -> PlayedGames:
+    """Return a round whose policies are `SparsePolicies`."""
+    arrays: dict[str, Any] = load_arrays(path, FORMAT, VERSION)[0]
+    if "policies" in arrays:
+        arrays["policies"] = SparsePolicies.pack(arrays["policies"])
+    else:
+        arrays["policies"] = SparsePolicies.from_arrays(arrays)
+    return PlayedGames._make(arrays[name] for name in PlayedGames._fields)
+
+
 class Replay:
     """The newest rounds of a run that hold `window` games or more between them, in memory."""
 
@@ -42,8 +53,7 @@ class Replay:
         self.next_round = rounds.stop
         for number in reversed(rounds):
             if self.game_count < window:
-                arrays, _ = load_arrays(self._path(number, "safetensors"), FORMAT, VERSION)
-                self.rounds.appendleft(PlayedGames(**arrays))
+                self.rounds.appendleft(_read_round(self._path(number, "safetensors")))
         self._trim()
 
     def _path(self, number: int, suffix: str) -> Path:
@@ -62,9 +72,11 @@ class Replay:
     def add(self, played: PlayedGames) -> None:
         """Write a new round, and let the oldest go."""
         write_records(self._path(self.next_round, "sgf"), self._game, played)
+        arrays = played._asdict()
+        policies = SparsePolicies.pack(arrays.pop("policies"))
         path = self._path(self.next_round, "safetensors")
-        save_arrays(path, FORMAT, VERSION, played._asdict(), {})
-        self.rounds.append(played)
+        save_arrays(path, FORMAT, VERSION, arrays | policies.to_arrays(), {})
+        self.rounds.append(played._replace(policies=policies))
         self.next_round += 1
         self._trim()
 

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -40,14 +42,36 @@ def test_an_unwritable_cache_folder_is_replaced(tmp_path, monkeypatch):
     assert files.cache_folder.__wrapped__().parent == tmp_path
 
 
-def test_compiled_code_is_keyed_by_what_a_module_imports(tmp_path):
-    (tmp_path / "caller.py").write_text("from .callee import f\n")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from .callee import f",
+        "from . import callee",
+        "from . import absent, callee as other",
+        "from . import (\n    absent,\n    callee,\n)",
+        "from ..folder import callee",
+    ],
+)
+def test_compiled_code_is_keyed_by_what_a_module_imports(tmp_path, line):
+    (folder := tmp_path / "folder").mkdir()
+    (folder / "caller.py").write_text(f"{line}\n")
     hashes = set()
     for body in ("f = 1", "f = 2"):
-        (tmp_path / "callee.py").write_text(body)
+        (folder / "callee.py").write_text(body)
         source_hash.cache_clear()
-        hashes.add(source_hash(tmp_path / "caller.py"))
+        hashes.add(source_hash(folder / "caller.py"))
     assert len(hashes) == 2
+
+
+def test_importing_kernels_makes_no_folder_and_running_one_does(tmp_path):
+    script = (
+        "import os, kosumi.engine.go.adapters.search, kosumi.engine.base.random as random\n"
+        "assert not os.path.exists(os.environ['KOSUMI_CACHE'])\n"
+        "random.mix(1)"
+    )
+    environment = os.environ | {"KOSUMI_CACHE": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    assert list((tmp_path / "cache").rglob("*mix*.nbc"))
 
 
 def test_only_kernels_long_out_of_use_are_removed(tmp_path, monkeypatch):

@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 
 from helpers import DEAD, SEKI, WALLS, drawn, played, random_game, vertices
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.board.layout import BLACK, PASS, WHITE
 from kosumi.engine.go.counting import SIGN, count_without
 from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.go.notation import parse_vertex
 from kosumi.engine.go.play import judgement as judgement_module
-from kosumi.engine.go.play.clock import Budget
 from kosumi.engine.go.play.fallback import fallback_move
 from kosumi.engine.go.play.judgement import judge
 from kosumi.engine.go.play.player import Player, Turn
 from kosumi.engine.go.rules import CHINESE, JAPANESE, RULE_SETS
+from kosumi.engine.search.limits import Budget, move_timer
 from kosumi.engine.search.report import Candidate, Report
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 
 
@@ -51,7 +51,7 @@ def test_a_seki_is_neither_dead_nor_territory(tables, evaluator):
 @pytest.mark.parametrize("rules", ["chinese", "japanese", "tromp-taylor"])
 @pytest.mark.parametrize("size", [2, 3, 7])
 def test_a_whole_game_is_legal_and_ends(tables, evaluator, rules, size):
-    player = Player(Search(evaluator, tables, PRESETS["default"], seed=0), tables)
+    player = Player(GoSearch(evaluator, tables, PRESETS["default"], seed=0), tables)
     game = Game(Setup(size, rules=RULE_SETS[rules]))
     while game.position.passes < 2:
         point = player.choose_move(game, Turn(game.to_move, visits=24, may_resign=False))
@@ -63,7 +63,7 @@ def test_a_whole_game_is_legal_and_ends(tables, evaluator, rules, size):
 
 
 def test_it_plays_on_after_a_premature_pass(tables, evaluator):
-    player = Player(Search(evaluator, tables, PRESETS["default"], seed=0), tables)
+    player = Player(GoSearch(evaluator, tables, PRESETS["default"], seed=0), tables)
     assert player.choose_move(played("play b E5; play w pass"), Turn(BLACK, visits=50)) > PASS
 
 
@@ -71,10 +71,10 @@ def test_it_plays_on_after_a_premature_pass(tables, evaluator):
 def test_the_search_is_extended_only_while_it_is_undecided(tables, is_undecided, monkeypatch):
     most_visited = Candidate(0, 100, 0.5, 0.1, 0.0, 0.1, 0.0, 0)
     rival = most_visited._replace(move=1, visits=40, utility=0.3 if is_undecided else -0.1)
-    search, now = Search(None, tables, PRESETS["alphago"]), 0.0
+    search, now = GoSearch(None, tables, PRESETS["alphago"]), 0.0
     monkeypatch.setattr(search, "report", lambda: Report(141, 0.0, 0.0, [most_visited, rival]))
     monkeypatch.setattr(time, "monotonic", lambda: now)
-    is_time_up = Player(search, tables)._timer(Budget(2.0, 5.0), 0.0)
+    is_time_up = move_timer(search, Budget(2.0, 5.0), 0.0)
     while not is_time_up():
         now += 0.01
     assert now == pytest.approx(5.0 if is_undecided else 2.0, abs=0.12)
@@ -83,7 +83,7 @@ def test_the_search_is_extended_only_while_it_is_undecided(tables, is_undecided,
 def test_the_lower_confidence_bound_can_overrule_the_visits(tables):
     def choice(deviations):
         settings = replace(PRESETS["default"], confidence_deviations=deviations)
-        search = Search(None, tables, settings, seed=0)
+        search = GoSearch(None, tables, settings, seed=0)
         search.set_root(Game(Setup(5)), BLACK)
         search.run(100)
         first, second = search.report().candidates[:2]

@@ -59,7 +59,9 @@ def test_deep_nesting_is_no_problem():
     ("data", "cause"),
     [
         (b"", "no SGF"),
-        (b"(;SZ[9:13])", "square"),
+        (b"(;SZ[9:26])", "board size 9x26"),
+        (b"(;SZ[9:x])", "not a board size"),
+        (b"(;SZ[9:13];B[ja])", "off the board"),
         (b"(;SZ[40])", "size 40"),
         (b"(;GM[3])", "not a game of Go"),
         (b"(;KM[six])", "KM"),

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from helpers import DEAD, played
+from kosumi.engine.go.adapters.search import GoSearch, LeafServer
 from kosumi.engine.go.board.layout import BLACK
 from kosumi.engine.search import remote
-from kosumi.engine.search.remote import LeafServer
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS, SearchSettings
 from kosumi.engine.search.tree import CLAIMED, ROOT
 
@@ -44,7 +43,7 @@ class Station:
 
 
 def rooted(evaluator, tables, stations, settings=PRESETS["alphago"]):
-    search = Search(evaluator, tables, settings, memory=2**25, seed=0, stations=stations)
+    search = GoSearch(evaluator, tables, settings, memory=2**25, seed=0, stations=stations)
     search.set_root(played(DEAD, komi=0.5), BLACK)
     return search
 

@@ -10,17 +10,17 @@ from kosumi.bench.speed import FreeEvaluator
 from kosumi.engine.base import atomics
 from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.base.jit import kernel, record_type
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.board.layout import BLACK, WHITE, move_of_point, point_of_move
 from kosumi.engine.go.features.encoding import KOSUMI
 from kosumi.engine.go.features.kosumi_planes import LAST_MOVES, STONES
 from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.go.notation import parse_vertex
 from kosumi.engine.go.rules import RULE_SETS
-from kosumi.engine.search import search as search_module
+from kosumi.engine.search import tree_search as search_module
 from kosumi.engine.search import worker as worker_module
 from kosumi.engine.search.evaluator import Evaluation
 from kosumi.engine.search.pruning import children
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.selection import mean_value, select_edge
 from kosumi.engine.search.settings import PRESETS, SearchSettings, pack_settings
 from kosumi.engine.search.tree import CLAIMED, EXPANDED, ROOT, child_of, claim, expand, new_tree
@@ -57,7 +57,7 @@ def flat(inputs, value=0.0):
 
 
 def searched(evaluator, tables, settings, game, visits, **options):
-    search = Search(evaluator, tables, settings, **options)
+    search = GoSearch(evaluator, tables, settings, **options)
     search.set_root(game, game.to_move)
     search.run(visits)
     return search
@@ -146,7 +146,7 @@ def test_many_threads_lose_no_visit_and_leave_no_virtual_loss(tables, mode, size
 def test_a_full_tree_is_recycled_and_loses_no_visit(tables, mode, monkeypatch):
     # On a busy machine the threshold would rise until the tree no longer fills.
     monkeypatch.setattr(worker_module, "MAX_THRESHOLD", 1.0)
-    search = Search(stand_in(), tables, MODES[mode], threads=8, memory=0)
+    search = GoSearch(stand_in(), tables, MODES[mode], threads=8, memory=0)
     prunings, prune = [], search.prune
 
     def checked_prune():
@@ -282,7 +282,7 @@ def test_a_failing_evaluator_gives_an_error_and_the_search_recovers(
         return flat(inputs, np.nan) if fault == "nan" else flat(inputs)._replace(value=np.zeros(99))
 
     faulty, game = Scripted(answer), Game(Setup(7))
-    search = Search(faulty, tables, MODES[mode], threads=3)
+    search = GoSearch(faulty, tables, MODES[mode], threads=3)
     search.set_root(game, BLACK)
     started = time.monotonic()
     with pytest.raises(KosumiError, match=r"gone|not a number|returned|not answered"):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from sgfmill import sgf, sgf_moves
 
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.adapters.selfplay import Go
 from kosumi.engine.go.board.layout import BLACK, point_of_move
 from kosumi.engine.go.features.encoding import ZERO
@@ -12,7 +13,6 @@ from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.go.rules import RULE_SETS
 from kosumi.engine.search.evaluator import Evaluation
 from kosumi.engine.search.inputs import Inputs
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.engine.selfplay.agents import SearchAgent, Style
 from kosumi.engine.selfplay.appraiser import Appraiser
@@ -64,7 +64,7 @@ def test_a_forest_searches_as_the_engine_does(preset, tables):
     line, game = [12, 7, 6, 11, 2, 13], Game(Setup(5, 0.5, RULE_SETS["cgos"]))
     for move in line:
         game.play(game.to_move, point_of_move(move, 5))
-    search = Search(Counting(), tables, PRESETS[preset], memory=2**24, seed=0)
+    search = GoSearch(Counting(), tables, PRESETS[preset], memory=2**24, seed=0)
     search.set_root(game, BLACK)
     search.run(201)
     expected = np.zeros(26)

@@ -12,11 +12,11 @@ import pytest
 
 from arithmetic_network import ArithmeticEvaluator, arithmetic_tables
 from helpers import CYCLE, DEAD, KO, played
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.board.layout import point_of_move
 from kosumi.engine.go.features.encoding import KATAGO, KOSUMI
 from kosumi.engine.go.notation import format_vertex
 from kosumi.engine.go.rules import RULE_SETS
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS
 
 RECORDED = Path(__file__).parents[1] / "data" / "search_signature.json"
@@ -52,7 +52,7 @@ def signature(name, tables):
     evaluator = encoding and ArithmeticEvaluator(encoding)
     found = {}
     for title, (commands, rules, size) in POSITIONS.items():
-        search = Search(evaluator, tables, settings, memory=2**26, seed=1)
+        search = GoSearch(evaluator, tables, settings, memory=2**26, seed=1)
         game = played(commands, RULE_SETS[rules], size=size)
         found[title] = visits_by_move(search, game)
         game.play(game.to_move, point_of_move(search.report().candidates[0].move, size))

@@ -94,7 +94,7 @@ def test_a_query_terminated_before_its_turn_has_no_results(player):
 @pytest.mark.parametrize(
     ("query", "cause"),
     [
-        ({"boardYSize": 13}, "only square boards"),
+        ({"boardYSize": 26}, "board size 9x26"),
         ({"boardXSize": 40, "boardYSize": 40}, "board size 40"),
         ({"moves": [["B", "E5"], ["W", "E5"]]}, "Illegal move 1: E5"),
         ({"moves": [["B", "Z9"]]}, "off the 9x9 board"),

@@ -81,7 +81,7 @@ def test_gtp2ogs_replays_the_game_in_a_burst_for_each_move(gtp, settings, left, 
         assert set(others) == {"= "} and re.fullmatch("= [A-J][1-9]", move)
         history += [f"play white {move[2:].lower()}", f"play black {answer}"]
     assert (gtp.session.clocks[BLACK].control, gtp.session.game.handicap) == (control, 2)
-    assert gtp.raw("boardsize 9 13\r").startswith("? unacceptable size")
+    assert gtp.raw("boardsize 9 26\r").startswith("? unacceptable size")
 
 
 def test_the_sample_configurations_use_real_options():

@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,17 +19,17 @@ from kosumi.cli.main import main
 from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.base.threads import in_background
 from kosumi.engine.base.workers import Threads
+from kosumi.engine.go.adapters.search import GoSearch, LeafServer
 from kosumi.engine.go.adapters.selfplay import Go
 from kosumi.engine.go.board.layout import BLACK
 from kosumi.engine.go.game import Game, Setup
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.engine.search.tree import CLAIMED
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import NEVER, Job, Seat, play_games
 from kosumi.gtp.controller import Controller
 from kosumi.nets.cluster import connection
-from kosumi.nets.cluster.stations import start_stations
+from kosumi.nets.cluster.stations import launch_stations
 from kosumi.nets.cluster.workers import RayWorkers
 from kosumi.nets.portable import PortableEvaluator
 from kosumi.nets.train.go import teacher as teacher_module
@@ -116,15 +117,15 @@ def test_a_match_plays_a_lost_workers_game_again(cluster, tmp_path, capsys):
 
 
 def test_a_search_goes_on_when_a_worker_and_then_a_node_die(cluster, network, evaluator, tables):
-    stations = start_stations(PortableEvaluator(network), tables)
-    search = Search(evaluator, tables, PRESETS["alphago"], memory=2**27, stations=stations)
+    stations = launch_stations(PortableEvaluator(network), partial(LeafServer, tables=tables))
+    search = GoSearch(evaluator, tables, PRESETS["alphago"], memory=2**27, stations=stations)
     search.set_root(Game(Setup(13)), BLACK)
     search.workers[0].run = lambda is_repeatable: None  # leaves the cores to the stations
     stop = []
     running = in_background(search.run, 2**30, lambda: bool(stop))
 
     def wait_for_answers(stations):
-        counts = [worker.scratch["evaluations"] for worker in search.workers[1:]]
+        counts = [worker.space["evaluations"] for worker in search.workers[1:]]
         before = [count[0] + 20 for count in counts]
         wait_until(lambda: sum(c[0] > b for c, b in zip(counts, before, strict=True)) >= stations)
 

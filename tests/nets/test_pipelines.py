@@ -10,8 +10,9 @@ import pytest
 from kosumi import weights
 from kosumi.cli.main import main, parse
 from kosumi.cli.wiring import Blueprint
-from kosumi.engine.base.files import load_arrays
+from kosumi.engine.base.files import load_arrays, save_arrays
 from kosumi.engine.base.workers import Threads
+from kosumi.engine.go.adapters.search import GoSearch
 from kosumi.engine.go.adapters.selfplay import Go
 from kosumi.engine.go.board.layout import BLACK
 from kosumi.engine.go.features.encoding import ZERO
@@ -19,7 +20,6 @@ from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.go.rollout.sampling import sample_games, tree_policy
 from kosumi.engine.go.sgf.writer import game_to_sgf
 from kosumi.engine.search.pruning import children
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import FOR_ROUGH_VALUES, PRESETS
 from kosumi.engine.search.tree import ROOT
 from kosumi.engine.selfplay.agents import Style
@@ -101,7 +101,7 @@ def test_alphago_from_records_to_a_search_with_each_part_switched_off(
         settings = [word for change in changes for word in ("--set", change)]
         words = ["--preset", "alphago", "--weights", str(file), "--precision", "float32"]
         blueprint = Blueprint(parse([*words, *settings]))
-        search = Search(blueprint.evaluator, tables, blueprint.settings, memory=2**24, seed=0)
+        search = GoSearch(blueprint.evaluator, tables, blueprint.settings, memory=2**24, seed=0)
         search.set_root(Game(Setup(5)), BLACK)
         search.run(30)
         root, priors = search.tree.nodes[ROOT], children(search.tree, ROOT)["prior"]
@@ -178,6 +178,21 @@ def test_replayed_targets_are_for_the_mover_and_turn_with_the_planes(tmp_path):
     assert np.array_equal(batch.winning, batch.score > 0)
     plain = replay.draw(np.random.default_rng(0), 300, uses_symmetries=False)
     assert len(np.unique(plain.planes, axis=0)) <= 60 < len(np.unique(batch.planes, axis=0))
+
+
+def test_a_round_is_kept_without_its_zeros_and_one_of_the_first_format_still_opens(tmp_path):
+    go, generator = Go(4, 0.5), np.random.default_rng(0)
+    policies = np.zeros((500, 11_259), np.float16)
+    policies[np.arange(1, 500)[:, None], generator.integers(11_259, size=(499, 30))] = 1 / 30
+    played = random_games(go, 2)._replace(targets=np.zeros((500, 2), int), policies=policies)
+    first, second = (tmp_path / "games" / f"00000{number}.safetensors" for number in (0, 1))
+    save_arrays(first, "kosumi-self-play", 1, played._asdict(), {})
+    Replay(go, ZERO, tmp_path, 4, range(1)).add(played)
+    assert second.stat().st_size < first.stat().st_size / 100
+    old, new = Replay(go, ZERO, tmp_path, 4, range(2)).rounds
+    for kept in (old, new):
+        assert np.array_equal(kept.policies, policies) and np.array_equal(kept.moves, played.moves)
+        assert all(np.array_equal(kept.policies[row], policies[row]) for row in (0, 7, -1))
 
 
 def test_resignation_is_wrong_in_under_a_twentieth_of_the_games_played_out():

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...base.jit import FLAG, kernel, record_type
-from .layout import BLACK, BOTH, EDGE, EMPTY, NEIGHBORS, ORIGIN, POINTS, WHITE, end_point
+from .layout import BLACK, BOTH, EDGE, EMPTY, NEIGHBORS, ORIGIN, POINTS, WHITE, Board, end_point
 
 Area: TypeAlias = Any
 AREA = record_type(
@@ -16,9 +16,9 @@ AREA = record_type(
 
 
 @kernel
-def count_area(area: Area, colors: np.ndarray, size: int) -> int:
-    """Return Black's area less White's for `colors`, int8 [POINTS], and fill `area.owner`."""
-    end = end_point(size)
+def count_area(area: Area, board: Board) -> int:
+    """Return Black's area less White's, and fill `area.owner`."""
+    colors, end = board.color, end_point(board)
     for point in range(ORIGIN, end):
         area.is_seen[point] = colors[point] != EMPTY
         area.owner[point] = colors[point]

@@ -119,10 +119,10 @@ def play_stone(board: Board, point: int, color: int) -> None:
 def set_stones(board: Board, colors: np.ndarray) -> None:
     """Rebuild a board of the same size from `colors`, int8 [POINTS], which must not be its own."""
     board.hash = board.ko = board.removed_count = 0
-    for point in range(ORIGIN, end_point(board.lines)):
+    for point in range(ORIGIN, end_point(board)):
         if board.head[point] != NO_POINT:
             board.color[point], board.head[point] = EMPTY, NO_POINT
-    for point in range(ORIGIN, end_point(board.lines)):
+    for point in range(ORIGIN, end_point(board)):
         if colors[point] == BLACK or colors[point] == WHITE:
             add_stone(board, point, colors[point])
 

@@ -158,7 +158,7 @@ def mark_ladders(reader: LadderReader, board: Board, marks: np.ndarray) -> None:
     """Fill `marks`, int8 [POINTS], with the stones that a ladder takes and the moves that do it."""
     for point in range(POINTS):
         marks[point] = 0
-    for head in range(ORIGIN, end_point(board.lines)):
+    for head in range(ORIGIN, end_point(board)):
         if board.head[head] != head or board.liberties[head] > 2:
             continue
         color, dies = board.color[head], False

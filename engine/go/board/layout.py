@@ -1,16 +1,19 @@
 """Colours, points and the board record.
 
-Every size uses one padded array, so no kernel depends on the size. A *point* is an index into it.
-A *move index* is `row * size + column` from the top left, with `size * size` for a pass; networks
-and the search tree use those.
+Every shape uses one padded array, so no kernel depends on the shape. A *point* is an index into it.
+A *move index* is `row * columns + column` from the top left, with `rows * columns` for a pass;
+networks and the search tree use those.
 """
 
 from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba.core import types
+from numba.extending import overload
 
-from ...base.jit import kernel, record_type
+from ...base.jit import also_in_kernels, kernel, record_type
+from ...base.shape import Shape, Size
 
 MIN_SIZE, MAX_SIZE = 2, 25
 MAX_AREA = MAX_SIZE * MAX_SIZE
@@ -32,7 +35,9 @@ ZOBRIST = np.random.default_rng(0).integers(0, 2**63, (EDGE, POINTS), np.int64)
 Board: TypeAlias = Any
 BOARD = record_type(
     hash=np.int64,  # of the stones alone
-    lines=np.int64,  # the size
+    rows=np.int64,
+    columns=np.int64,
+    lines=np.int64,  # of a square board, and 0 for any other
     ko=np.int64,  # where `ko_color` may not retake at once, or NO_POINT
     ko_color=np.int64,
     removed=np.int64,  # one of the stones that the last move removed; `next` rings them all
@@ -58,28 +63,60 @@ def row_and_column(point: int) -> tuple[int, int]:
 
 
 @cache
-def board_points(size: int) -> np.ndarray:
-    """Return the points of a board, int64 [size * size], in move-index order."""
-    points = ORIGIN + (np.arange(size)[:, None] * STRIDE + np.arange(size)).ravel()
+def board_points(size: Size) -> np.ndarray:
+    """Return the points of a board, int64 [rows * columns], in move-index order."""
+    rows, columns = Shape.of(size)
+    points = ORIGIN + (np.arange(rows)[:, None] * STRIDE + np.arange(columns)).ravel()
     points.flags.writeable = False
     return points
 
 
+def steps_to_edge(point: int, size: Size) -> int:
+    """Return 0 for a point on the first line, 1 on the second, and so on."""
+    (row, column), (rows, columns) = row_and_column(point), Shape.of(size)
+    return min(row, column, rows - 1 - row, columns - 1 - column)
+
+
+@also_in_kernels
+def shape_of(board: Board) -> Shape:
+    """Return a board's rows and columns."""
+    return Shape(int(board.rows), int(board.columns))
+
+
 @kernel
-def end_point(size: int) -> int:
+def shape_number(board: Board) -> int:
+    """Return a number that no other shape has, for hashing. A square's is its number of lines."""
+    return board.columns + (board.rows - board.columns) * (MAX_SIZE + 1)
+
+
+@kernel
+def end_point(board: Board) -> int:
     """Return the point after the last one on the board."""
-    return ORIGIN + (size - 1) * STRIDE + size
+    return ORIGIN + (board.rows - 1) * STRIDE + board.columns
 
 
-@kernel
-def point_of_move(move: int, size: int) -> int:
+def _rows_and_columns(size: Size) -> Shape:
+    return Shape.of(size)
+
+
+@overload(_rows_and_columns)
+def _rows_and_columns_in_kernels(size):  # noqa: ANN001, ANN202
+    if isinstance(size, types.Integer):
+        return lambda size: (size, size)
+    return lambda size: size
+
+
+@also_in_kernels
+def point_of_move(move: int, size: Size) -> int:
     """Turn a move index into a point."""
-    return PASS if move == size * size else ORIGIN + move // size * STRIDE + move % size
+    rows, columns = _rows_and_columns(size)
+    return PASS if move == rows * columns else ORIGIN + move // columns * STRIDE + move % columns
 
 
-@kernel
-def move_of_point(point: int, size: int) -> int:
+@also_in_kernels
+def move_of_point(point: int, size: Size) -> int:
     """Turn a point into a move index."""
+    rows, columns = _rows_and_columns(size)
     if point == PASS:
-        return size * size
-    return (point - ORIGIN) // STRIDE * size + (point - ORIGIN) % STRIDE
+        return rows * columns
+    return (point - ORIGIN) // STRIDE * columns + (point - ORIGIN) % STRIDE

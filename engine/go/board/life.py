@@ -86,7 +86,7 @@ def _trace_region(
 @kernel
 def _find_life(work: Regions, board: Board, color: int, suicide: bool) -> bool:
     """Set `is_alive` and `is_safe` for one colour; tell whether it has any stones."""
-    end = end_point(board.lines)
+    end = end_point(board)
     for point in range(POINTS):
         work.region_of[point] = NO_REGION
         work.is_alive[point] = board.color[point] == color
@@ -127,7 +127,7 @@ def mark_pass_alive(
     for color in range(BLACK, WHITE + 1):
         if not _find_life(work, board, color, suicide):
             continue
-        for point in range(ORIGIN, end_point(board.lines)):
+        for point in range(ORIGIN, end_point(board)):
             if board.color[point] == color:
                 if work.is_alive[point] or (claim_rest and owner[point] == EMPTY):
                     owner[point] = color

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...base.jit import FLAG, Records, kernel, record_type
+from ...base.shape import Shape
 from .chains import is_suicide, play_stone
 from .layout import (
     BLACK,
@@ -21,7 +22,7 @@ from .layout import (
     WHITE,
     ZOBRIST,
     Board,
-    point_of_move,
+    shape_of,
 )
 
 SIMPLE_KO, POSITIONAL_SUPERKO, SITUATIONAL_SUPERKO = 0, 1, 2
@@ -34,6 +35,7 @@ POSITION = record_type(
     board=BOARD,
     to_move=np.int64,
     move_count=np.int64,
+    move_limit=np.int64,  # after so many moves the game is counted as it stands; 0 for no limit
     passes=np.int64,  # in a row, just before this position
     stone_balance=np.int64,  # stones that Black has put on the board, less White's
     komi=np.float64,  # with White's handicap compensation
@@ -51,6 +53,12 @@ POSITION = record_type(
     past_hash=(np.int64, SUPERKO_MEMORY),
     past_mover=(np.int8, SUPERKO_MEMORY),
 )
+
+
+def shape_of_positions(positions: Records) -> Shape:
+    """Return the shape that an array of positions have in common."""
+    boards = positions["board"]
+    return Shape(int(boards["rows"][0]), int(boards["columns"][0]))
 
 
 @kernel
@@ -86,18 +94,6 @@ def play_sequence(position: Position, moves: np.ndarray) -> int:
             return index
         play(position, point, BLACK if moves[index] > 0 else WHITE)
     return len(moves)
-
-
-@kernel
-def follow_lines(
-    starts: Records, rows: np.ndarray, lines: np.ndarray, lengths: np.ndarray, reached: Records
-) -> None:
-    """Set `reached[i]` to `starts[rows[i]]` after the move indices `lines[i, :lengths[i]]`."""
-    for index in range(len(rows)):
-        reached[index] = starts[rows[index]]
-        position = reached[index]
-        for move in lines[index, : lengths[index]]:
-            play(position, point_of_move(move, position.board.lines), position.to_move)
 
 
 @kernel
@@ -186,14 +182,14 @@ def is_own_eye(board: Board, point: int, color: int) -> bool:
 @kernel
 def list_legal_moves(position: Position, moves: np.ndarray) -> int:
     """Fill `moves` with the legal move indices in order, the pass last; return their number."""
-    size = position.board.lines
+    rows, columns = shape_of(position.board)
     count = 0
-    for row in range(size):
-        for column in range(size):
+    for row in range(rows):
+        for column in range(columns):
             if is_legal(position, ORIGIN + row * STRIDE + column):
-                moves[count] = row * size + column
+                moves[count] = row * columns + column
                 count += 1
-    moves[count] = size * size
+    moves[count] = rows * columns
     return count + 1
 
 

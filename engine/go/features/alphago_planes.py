@@ -8,7 +8,17 @@ import numpy as np
 from ...base.jit import Records, kernel
 from ..board.chains import any_liberty, is_playable, list_rescuing_captures, play_stone
 from ..board.ladders import LADDER_ATTACK, is_laddered
-from ..board.layout import BLACK, BOTH, EMPTY, NEIGHBORS, ORIGIN, STRIDE, Board, move_of_point
+from ..board.layout import (
+    BLACK,
+    BOTH,
+    EMPTY,
+    NEIGHBORS,
+    ORIGIN,
+    STRIDE,
+    Board,
+    move_of_point,
+    shape_of,
+)
 from ..board.position import Position, is_legal, is_own_eye, recent_move
 from .workspace import Workspace, read_ladders
 
@@ -67,11 +77,12 @@ def _escapes(work: Workspace, board: Board, stone: int, point: int) -> bool:
 
 @kernel
 def _encode(work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray) -> None:
-    board, mover, size = position.board, position.to_move, position.board.lines
+    board, mover, shape = position.board, position.to_move, shape_of(position.board)
+    rows, columns = shape
     ladders = work.ladder_marks[read_ladders(work, board)]
-    for row in range(size):
-        for column in range(size):
-            point, cell = ORIGIN + row * STRIDE + column, planes[turned[row * size + column]]
+    for row in range(rows):
+        for column in range(columns):
+            point, cell = ORIGIN + row * STRIDE + column, planes[turned[row * columns + column]]
             color, cell[ONES] = board.color[point], 1
             if len(cell) == VALUE_PLANES:
                 cell[IS_BLACK] = mover == BLACK
@@ -92,7 +103,7 @@ def _encode(work: Workspace, position: Position, turned: np.ndarray, planes: np.
                 rescues[0] = board.liberty_xor[point]
                 for rescue in rescues[: 1 + list_rescuing_captures(board, point, rescues[1:])]:
                     if is_legal(position, rescue) and _escapes(work, board, point, rescue):
-                        planes[turned[move_of_point(rescue, size)], LADDER_ESCAPE] = 1
+                        planes[turned[move_of_point(rescue, shape)], LADDER_ESCAPE] = 1
 
 
 @kernel

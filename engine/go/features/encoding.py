@@ -2,20 +2,15 @@
 
 from collections.abc import Callable
 
-from ...base.jit import Records
-from ...base.shape import Shape
 from ...search.inputs import Encoding
+from ..board.position import shape_of_positions
 from . import alphago_planes, katago_planes, kosumi_planes, zero_planes
 from .workspace import WORKSPACE
 
 
-def _shape_of(positions: Records) -> Shape:
-    return Shape.of(positions["board"]["lines"][0])
-
-
 def go_encoding(encode: Callable[..., None], *, planes: int, scalars: int) -> Encoding:
     """Return the format that a kernel writes, given a `WORKSPACE` and an array of `POSITION`."""
-    return Encoding(encode, planes, scalars, WORKSPACE, _shape_of)
+    return Encoding(encode, planes, scalars, WORKSPACE, shape_of_positions)
 
 
 KOSUMI = go_encoding(

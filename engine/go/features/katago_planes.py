@@ -21,6 +21,7 @@ from ..board.layout import (
     Board,
     end_point,
     move_of_point,
+    shape_of,
 )
 from ..board.life import mark_pass_alive
 from ..board.position import (
@@ -82,9 +83,9 @@ def _earlier_ladders(work: Workspace, position: Position, age: int) -> int:
     """Return the row of `work.ladder_marks` for the board of `age` moves ago."""
     if age == 0:
         return read_ladders(work, position.board)
-    number, size = position.move_count - age, position.board.lines
+    number = position.move_count - age
     ko = position.recent_ko[number % RECENT]
-    key = ladder_key(position.past_hash[number % SUPERKO_MEMORY], size, ko)
+    key = ladder_key(position.past_hash[number % SUPERKO_MEMORY], position.board, ko)
     if work.ladder_key[key % LADDER_ENTRIES] == key:
         return key % LADDER_ENTRIES
     work.spare_board = position.board
@@ -116,14 +117,14 @@ def _drop_seki_eyes(work: Workspace, board: Board) -> None:
             if owner[point + step] == owner[point] and not is_seki[point + step]:
                 queue[queued], is_seki[point + step] = point + step, True
                 queued += 1
-    for point in range(ORIGIN, end_point(board.lines)):
+    for point in range(ORIGIN, end_point(board)):
         if is_seki[point] and board.color[point] != owner[point]:
             owner[point] = EMPTY
 
 
 @kernel
 def _encode_scalars(position: Position, history: int, scalars: np.ndarray) -> None:
-    area = position.board.lines**2
+    area = position.board.rows * position.board.columns
     for age in range(history):
         scalars[age] = recent_move(position, age) == PASS
     komi = area_komi(position) * (-1 if position.to_move == BLACK else 1)
@@ -147,26 +148,27 @@ def _encode_scalars(position: Position, history: int, scalars: np.ndarray) -> No
 def _encode(
     work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray, scalars: np.ndarray
 ) -> None:
-    board, mover, size = position.board, position.to_move, position.board.lines
+    board, mover, shape = position.board, position.to_move, shape_of(position.board)
+    rows, columns = shape
     history = _history_length(position)
     _encode_scalars(position, history, scalars)
     for age in range(history):
         if recent_move(position, age) > PASS:
-            planes[turned[move_of_point(recent_move(position, age), size)], LAST_MOVES + age] = 1
+            planes[turned[move_of_point(recent_move(position, age), shape)], LAST_MOVES + age] = 1
     for age in range(3):
         ladders = work.ladder_marks[_earlier_ladders(work, position, min(age, history))]
-        for point in range(ORIGIN, end_point(size)):
+        for point in range(ORIGIN, end_point(board)):
             if ladders[point] == LADDERED_STONE:
-                planes[turned[move_of_point(point, size)], LADDERED + age] = 1
+                planes[turned[move_of_point(point, shape)], LADDERED + age] = 1
             elif age == 0 and ladders[point] & LADDER_ATTACK * (BOTH - mover):
-                planes[turned[move_of_point(point, size)], LADDER_START] = 1
+                planes[turned[move_of_point(point, shape)], LADDER_START] = 1
     if not position.territory:
         mark_pass_alive(work.regions, board, position.suicide, True, work.owner)
         if position.seki_tax:
             _drop_seki_eyes(work, board)
-    for row in range(size):
-        for column in range(size):
-            point, cell = ORIGIN + row * STRIDE + column, turned[row * size + column]
+    for row in range(rows):
+        for column in range(columns):
+            point, cell = ORIGIN + row * STRIDE + column, turned[row * columns + column]
             planes[cell, ON_BOARD] = 1
             if not position.territory and work.owner[point] != EMPTY:
                 planes[cell, AREA + (work.owner[point] != mover)] = 1

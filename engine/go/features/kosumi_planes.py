@@ -8,7 +8,7 @@ import numpy as np
 from ...base.jit import Records, kernel
 from ..board.chains import liberties_after
 from ..board.ladders import LADDER_ATTACK, LADDERED_STONE
-from ..board.layout import BLACK, BOTH, EMPTY, ORIGIN, PASS, STRIDE, move_of_point
+from ..board.layout import BLACK, BOTH, EMPTY, ORIGIN, PASS, STRIDE, move_of_point, shape_of
 from ..board.life import mark_pass_alive
 from ..board.position import SIMPLE_KO, Position, area_komi, is_ko_banned, recent_move
 from .workspace import Workspace, read_ladders
@@ -35,15 +35,16 @@ KOMI_SCALE = 20.0
 def _encode(
     work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray, scalars: np.ndarray
 ) -> None:
-    board, mover, size = position.board, position.to_move, position.board.lines
+    board, mover, shape = position.board, position.to_move, shape_of(position.board)
+    rows, columns = shape
     ladders = work.ladder_marks[read_ladders(work, board)]
     mark_pass_alive(work.regions, board, position.suicide, False, work.owner)
-    for row in range(size):
-        for column in range(size):
-            point, cell = ORIGIN + row * STRIDE + column, turned[row * size + column]
+    for row in range(rows):
+        for column in range(columns):
+            point, cell = ORIGIN + row * STRIDE + column, turned[row * columns + column]
             color = board.color[point]
             planes[cell, ON_BOARD] = 1
-            line = min(row, column, size - 1 - row, size - 1 - column)
+            line = min(row, column, rows - 1 - row, columns - 1 - column)
             if line < 4:
                 planes[cell, LINES + line] = 1
             if work.owner[point] != EMPTY:
@@ -65,7 +66,7 @@ def _encode(
                     planes[cell, LIBERTIES_AFTER + 2 * liberties + side] = 1
     for age in range(PLANES - LAST_MOVES):
         if recent_move(position, age) > PASS:
-            planes[turned[move_of_point(recent_move(position, age), size)], LAST_MOVES + age] = 1
+            planes[turned[move_of_point(recent_move(position, age), shape)], LAST_MOVES + age] = 1
     scalars[KOMI] = area_komi(position) / KOMI_SCALE * (-1 if mover == BLACK else 1)
     scalars[PASSED] = position.passes > 0
     scalars[SUPERKO] = position.ko_rule != SIMPLE_KO

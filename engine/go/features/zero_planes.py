@@ -7,7 +7,7 @@ move. Leela Zero's 18 have all the mover's first, and end with Black to move and
 import numpy as np
 
 from ...base.jit import Records, kernel
-from ..board.layout import BLACK, EMPTY, ORIGIN, STRIDE
+from ..board.layout import BLACK, EMPTY, ORIGIN, STRIDE, shape_of
 from ..board.position import RECENT, Position
 
 HISTORY = 8
@@ -17,11 +17,12 @@ SCALARS = 1  # there is no komi input; the one scalar stays zero
 
 @kernel
 def _encode(position: Position, turned: np.ndarray, planes: np.ndarray) -> None:
-    size, mover, is_leela = position.board.lines, position.to_move, planes.shape[1] == LEELA_PLANES
+    rows, columns = shape_of(position.board)
+    mover, is_leela = position.to_move, planes.shape[1] == LEELA_PLANES
     age_step, side_step = (1, HISTORY) if is_leela else (2, 1)
-    for row in range(size):
-        for column in range(size):
-            point, cell = ORIGIN + row * STRIDE + column, turned[row * size + column]
+    for row in range(rows):
+        for column in range(columns):
+            point, cell = ORIGIN + row * STRIDE + column, turned[row * columns + column]
             if is_leela or mover == BLACK:
                 planes[cell, 2 * HISTORY + (mover != BLACK)] = 1
             for age in range(min(HISTORY, position.move_count + 1)):

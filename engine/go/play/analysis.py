@@ -58,7 +58,7 @@ class Analyst:
     """Reads the player's search, whose root is `game` with `color` to move, even as it runs."""
 
     def __init__(self, player: Player, game: Game, color: int) -> None:
-        self._player, self._size = player, game.size
+        self._player, self._shape = player, game.shape
         self._position = game.position_for(color)
         self._owners: dict[int | None, np.ndarray] = {}
 
@@ -76,7 +76,7 @@ class Analyst:
         choices = []
         for each in candidates[:most]:
             moves, visits = variation_with_visits(search.tree, each)
-            line = [point_of_move(move, self._size) for move in moves]
+            line = [point_of_move(move, self._shape) for move in moves]
             bound = max(each.win_rate - (deviations or BOUND_DEVIATIONS) * each.deviation / 2, 0.0)
             prior = float(priors[each.move])
             choices.append(
@@ -88,7 +88,10 @@ class Analyst:
 
     def policy(self) -> np.ndarray:
         """Return the priors, [moves] by move index, with -1 for an illegal move."""
-        edges, priors = children(self._player.search.tree, ROOT), np.full(self._size**2 + 1, -1.0)
+        edges, priors = (
+            children(self._player.search.tree, ROOT),
+            np.full(self._shape.points + 1, -1.0),
+        )
         priors[edges["move"]] = edges["prior"]
         return priors
 
@@ -97,7 +100,7 @@ class Analyst:
         return self.black_ownership(after) * (1 if self._position.to_move == BLACK else -1)
 
     def black_ownership(self, after: int | None = None) -> np.ndarray:
-        """Return [size * size], 1 for Black and -1 for White.
+        """Return [points], 1 for Black and -1 for White.
 
         It is the mean over the search's leaves, or `after` a move, one evaluation.
         """

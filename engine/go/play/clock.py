@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from ...search.limits import Budget
 from ..board.layout import EMPTY
 from ..game import Game
 
@@ -25,14 +25,6 @@ class TimeControl:
     increment: float = 0.0  # Fischer
     cap: float = math.inf  # on Fischer's main time
     move_limit: float = math.inf
-
-
-class Budget(NamedTuple):
-    """Seconds for one move."""
-
-    usual: float
-    limit: float
-    is_saved: bool = False  # time that the move does not use stays on the clock
 
 
 class Clock:
@@ -77,7 +69,7 @@ class Clock:
 
     def budget_for(self, game: Game) -> Budget:
         """Plan the next move of a game."""
-        return self.budget(game.size**2, len(game.moves), int((game.stones() == EMPTY).sum()))
+        return self.budget(game.shape.points, len(game.moves), int((game.stones() == EMPTY).sum()))
 
     def budget(self, area: int, moves: int, empty_points: int) -> Budget:
         """Plan the next move, on a board of `area` points after `moves` moves."""

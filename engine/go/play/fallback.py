@@ -2,7 +2,7 @@
 
 from ...base.jit import without_waiting
 from ..board.chains import liberties_after
-from ..board.layout import EMPTY, NEIGHBORS, PASS, board_points, row_and_column
+from ..board.layout import EMPTY, NEIGHBORS, PASS, board_points, row_and_column, steps_to_edge
 from ..game import Game
 from ..rollout.patterns import SQUARE, is_sensible, read_pattern
 
@@ -17,7 +17,7 @@ def fallback_move(game: Game, color: int) -> int:
 
     def appeal(point: int) -> float:
         row, column = row_and_column(point)
-        line = min(row, column, game.size - 1 - row, game.size - 1 - column)
+        line = steps_to_edge(point, game.size)
         ataris = sum(liberties[heads[point + step]] == 1 for step in NEIGHBORS)
         room = sum(colors[point + step] == EMPTY for step in NEIGHBORS)
         distance = 0 if last == PASS else abs(complex(row, column) - complex(*row_and_column(last)))

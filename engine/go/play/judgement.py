@@ -10,7 +10,7 @@ from ...search.settings import SearchSettings
 from ..adapters.search import evaluate_positions
 from ..board.layout import BLACK, EDGE, EMPTY, POINTS, WHITE, board_points
 from ..counting import SIGN, Judgement, around, connected_areas, count_without, pass_alive_owner
-from ..features.symmetry import SYMMETRIES
+from ..features.symmetry import turned_moves
 from ..game import Game
 from ..rollout.ownership import rollout_ownership
 from ..rollout.weights import PolicyTables
@@ -38,8 +38,9 @@ def estimate_ownership(
         position.move_count = position.passes = position.board.ko = position.board.removed_count = 0
     mean = np.mean([rollout_ownership(tables, p, (rollouts + 1) // 2, seed=0) for p in sides], 0)
     if evaluator:
-        positions, encoder = sides * (SYMMETRIES // 2), Encoder(evaluator.encoding)
-        seen = evaluate_positions(evaluator, encoder, positions, range(SYMMETRIES)).ownership
+        symmetries = range(len(turned_moves(game.size)))
+        positions, encoder = sides * (len(symmetries) // 2), Encoder(evaluator.encoding)
+        seen = evaluate_positions(evaluator, encoder, positions, symmetries).ownership
         if seen is not None:
             mean += network_share * ((seen[0::2] - seen[1::2]).mean(axis=0) / 2 - mean)
     ownership = np.zeros(POINTS)

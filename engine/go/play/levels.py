@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...search.search import UNLIMITED
+from ...search.limits import UNLIMITED
 
 IMPLAUSIBLE = 0.01  # of the likeliest move's probability
 

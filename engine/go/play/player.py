@@ -7,22 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...base.shape import Size
+from ...search.limits import UNLIMITED, UNTIMED, Budget, move_timer
 from ...search.pruning import children
 from ...search.report import Candidate, Report, variation_with_visits
-from ...search.search import UNLIMITED, Search
 from ...search.tree import ROOT
+from ..adapters.search import GoSearch
 from ..board.layout import BLACK, PASS, WHITE, point_of_move
 from ..counting import Judgement
 from ..game import Game, Setup, compile_board
 from ..rollout.sampling import tree_policy
 from ..rollout.weights import PolicyTables
-from .clock import Budget
 from .endgame import Plan, plan_move
 from .judgement import ROLLOUTS, judge
 from .levels import FULL_STRENGTH, LEVELS, Level, draw_move
 
 RESIGN = -1  # in place of a point
-UNTIMED = Budget(math.inf, math.inf)
 RESIGN_VISITS = 16  # fewer are no evidence
 # Stones a point before which a game is not given up; White starts a handicap game far behind.
 RESIGN_AFTER, RESIGN_AFTER_IN_HANDICAP = 0.2, 0.55
@@ -33,7 +33,6 @@ CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
 # The value and the points that a closing move may seem to cost. The best of many noisy moves always
 # looks a little better, and once the opponent has passed only a change of winner is worth delay.
 CLOSING_MARGINS, CLOSING_MARGINS_AFTER_PASS = (0.1, 1.5), (0.4, math.inf)
-CHECK_SECONDS = 0.1  # between looks at whether the choice can still change
 
 
 @dataclass(frozen=True)
@@ -53,12 +52,12 @@ class Turn:
 class Player:
     """Chooses moves with a search, and judges finished games."""
 
-    def __init__(self, search: Search, tables: PolicyTables, seed: int | None = None) -> None:
+    def __init__(self, search: GoSearch, tables: PolicyTables, seed: int | None = None) -> None:
         self.search, self.tables = search, tables
         self._generator = np.random.default_rng(seed)
         self._judged: tuple[tuple, Judgement] | None = None
 
-    def warm_up(self, size: int) -> None:
+    def warm_up(self, size: Size) -> None:
         """Compile or load every kernel, so that none is missing once a clock runs."""
         compile_board()
         game = Game(Setup(size))
@@ -88,7 +87,9 @@ class Player:
         is_ending = turn.must_capture or game.position.passes > 0
         if not is_ending and _fullness(game) >= ENDGAME_AFTER:
             glance = judge(game, self.tables, None, GLANCE_ROLLOUTS)
-            is_ending = glance.worth_playing[turn.color].sum() <= GLANCE_OPEN_POINTS * game.size**2
+            is_ending = (
+                glance.worth_playing[turn.color].sum() <= GLANCE_OPEN_POINTS * game.shape.points
+            )
         judgement = self.judge(game, JUDGING_SHARE * turn.budget.usual) if is_ending else None
         return plan_move(game, turn.color, judgement, turn.must_capture, turn.may_be_strict)
 
@@ -102,10 +103,12 @@ class Player:
         started, search = time.monotonic(), self.search
         search.set_root(game, turn.color, turn.budget.usual / 10, turn.avoided)
         plan = self._plan(game, turn)
-        if plan.pass_now and (turn.avoided is None or not turn.avoided[turn.color, game.size**2]):
+        if plan.pass_now and (
+            turn.avoided is None or not turn.avoided[turn.color, game.shape.points]
+        ):
             return PASS
         search.restrict(plan.allowed, plan.closing * CLOSING_PRIOR / max(plan.closing.sum(), 1))
-        level, is_time_up = LEVELS[turn.level], self._timer(turn.budget, started)
+        level, is_time_up = LEVELS[turn.level], move_timer(search, turn.budget, started)
         # Closing moves need visits of their own, however many a reused tree already has.
         visits = max(
             min(turn.visits, level.visits),
@@ -132,28 +135,6 @@ class Player:
         )
         return point_of_move(int(moves[index]), game.size)
 
-    def _timer(self, budget: Budget, started: float) -> Callable[[], bool]:
-        """Return the test for stopping: early if the choice is made, late if it is undecided."""
-        search, first_visits = self.search, self.search.visits
-        next_check = min(CHECK_SECONDS, budget.usual)
-
-        def is_time_up() -> bool:
-            nonlocal next_check
-            spent = time.monotonic() - started + search.stop_seconds
-            if spent >= budget.limit or spent < next_check:
-                return spent >= budget.limit
-            next_check = spent + CHECK_SECONDS
-            if spent >= budget.usual:
-                return not search.report().is_undecided
-            if not budget.is_saved:
-                return False
-            report = search.report()
-            first, second, *_ = [*(candidate.visits for candidate in report.candidates), 0]
-            to_come = (report.visits - first_visits + 1) * (budget.usual - spent) / spent
-            return first - second > to_come and not report.is_undecided
-
-        return is_time_up
-
     def _is_hopeless(self, game: Game, color: int, report: Report) -> bool:
         is_behind_by_design = color == WHITE and game.handicap > 0
         if _fullness(game) < (RESIGN_AFTER_IN_HANDICAP if is_behind_by_design else RESIGN_AFTER):
@@ -163,7 +144,7 @@ class Player:
 
 
 def _fullness(game: Game) -> float:
-    return np.count_nonzero(game.stones()) / game.size**2
+    return np.count_nonzero(game.stones()) / game.shape.points
 
 
 def _pick(report: Report, plan: Plan, after_pass: bool) -> Candidate:

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from ...base.shape import Shape
 from ..board.layout import BOTH
 from ..notation import COLOR_LETTERS, format_result, format_vertex
 from ..sgf.reader import format_point
@@ -57,7 +58,7 @@ def annotate(root: Node, assessments: list[Assessment]) -> None:
     for before, after in pairwise(assessments):
         node, text = before.node, f"{describe(after.outlook)}."
         if before.severity:
-            better = format_vertex(before.best.point, len(before.stones))
+            better = format_vertex(before.best.point, Shape(*before.stones.shape))
             text += (
                 f" {before.severity.capitalize()}: it loses {before.points_lost:.1f} points and"
                 f" {before.win_rate_lost:.0%} of the win rate. Better is {better}."

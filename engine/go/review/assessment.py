@@ -43,7 +43,7 @@ class Assessment:
     """A position of the main line. The last has no `move`."""
 
     node: Node  # that holds the move
-    stones: np.ndarray  # int8 [size, size]
+    stones: np.ndarray  # int8 [rows, columns]
     color: int  # to move
     move: Move | None
     analysis: Analysis

@@ -2,7 +2,7 @@
 // All text from the game reaches the page through textContent, never as markup.
 const byId = (id) => document.getElementById(id);
 const review = JSON.parse(byId("review").textContent);
-const { size, positions, facts } = review;
+const { rows, columns, positions, facts } = review;
 const lastTurn = positions.length - 1;
 const COLUMNS = "ABCDEFGHJKLMNOPQRSTUVWXYZ";
 const NAMES = { B: "Black", W: "White" };
@@ -10,8 +10,8 @@ const GRAPH = { width: 560, height: 130, left: 38, margin: 8 };
 let turn = 0; // the moves played
 let shownChoice = null; // whose line is on the board
 
-const place = (index) => [index % size, Math.floor(index / size)];
-const vertex = (index) => (index === null ? "pass" : COLUMNS[place(index)[0]] + (size - place(index)[1]));
+const place = (index) => [index % columns, Math.floor(index / columns)];
+const vertex = (index) => (index === null ? "pass" : COLUMNS[place(index)[0]] + (rows - place(index)[1]));
 const percent = (share) => `${Math.round(100 * share)}%`;
 const result = (lead) => `${lead < 0 ? "W" : "B"}+${Math.abs(lead).toFixed(1)}`;
 const other = (color) => (color === "B" ? "W" : "B");
@@ -24,17 +24,24 @@ function draw(parent, kind, attributes, text = "") {
   parent.append(element);
 }
 
+function starLines(lines) {
+  const near = lines >= 13 ? 3 : 2;
+  return lines < 7 ? [] : [near, lines - 1 - near, ...(lines % 2 && lines > 13 ? [(lines - 1) / 2] : [])];
+}
+
 function drawGrid(board) {
-  const near = size >= 13 ? 3 : 2;
-  const stars = size < 7 ? [] : [near, size - 1 - near, ...(size % 2 && size > 13 ? [(size - 1) / 2] : [])];
-  board.setAttribute("viewBox", `-1.4 -1.4 ${size + 1.1} ${size + 1.1}`);
-  for (let line = 0; line < size; line++) {
-    draw(board, "line", { x1: 0, x2: size - 1, y1: line, y2: line });
-    draw(board, "line", { x1: line, x2: line, y1: 0, y2: size - 1 });
-    draw(board, "text", { x: line, y: -0.92 }, COLUMNS[line]);
-    draw(board, "text", { x: -0.92, y: line }, size - line);
+  board.setAttribute("viewBox", `-1.4 -1.4 ${columns + 1.1} ${rows + 1.1}`);
+  // A tall board is made narrower, so that it takes no more height than a square one.
+  board.style.maxWidth = `${100 * Math.min((columns + 1.1) / (rows + 1.1), 1)}%`;
+  for (let row = 0; row < rows; row++) {
+    draw(board, "line", { x1: 0, x2: columns - 1, y1: row, y2: row });
+    draw(board, "text", { x: -0.92, y: row }, rows - row);
   }
-  for (const cx of stars) for (const cy of stars) draw(board, "circle", { cx, cy, r: 0.09 });
+  for (let column = 0; column < columns; column++) {
+    draw(board, "line", { x1: column, x2: column, y1: 0, y2: rows - 1 });
+    draw(board, "text", { x: column, y: -0.92 }, COLUMNS[column]);
+  }
+  for (const cx of starLines(columns)) for (const cy of starLines(rows)) draw(board, "circle", { cx, cy, r: 0.09 });
 }
 
 function drawBoard() {
@@ -86,11 +93,11 @@ function drawGraph(id, key, low, high, format) {
   };
 }
 
-function fillList(id, rows) {
+function fillList(id, items) {
   // The buttons are kept where they can be, so that the keyboard's focus is too.
   const list = byId(id);
-  while (list.children.length > rows.length) list.lastChild.remove();
-  rows.forEach(([text, isPressed, action], index) => {
+  while (list.children.length > items.length) list.lastChild.remove();
+  items.forEach(([text, isPressed, action], index) => {
     const button = list.children[index] ?? list.appendChild(document.createElement("button"));
     button.textContent = text;
     button.setAttribute("aria-pressed", isPressed);

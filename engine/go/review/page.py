@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from ...base.shape import Shape
 from ..board.layout import PASS, move_of_point
 from ..game import Setup
 from ..notation import COLOR_LETTERS
@@ -17,10 +18,10 @@ _FOLDER = Path(__file__).parent
 
 
 def _position(each: Assessment) -> dict[str, Any]:
-    size = len(each.stones)
+    shape = Shape(*each.stones.shape)
 
     def index(point: int) -> int | None:
-        return None if point == PASS else move_of_point(point, size)
+        return None if point == PASS else move_of_point(point, shape)
 
     return {
         "stones": "".join(".BW"[color] for color in each.stones.ravel()),
@@ -48,7 +49,8 @@ def _position(each: Assessment) -> dict[str, Any]:
 def render_page(root: Node, setup: Setup, assessments: list[Assessment], method: str) -> str:
     """Return the HTML. `method` says in a sentence how the game was analysed."""
     review = {
-        "size": setup.size,
+        "rows": setup.shape.rows,
+        "columns": setup.shape.columns,
         "komi": setup.komi,
         "facts": {name: root.text(name) for name in FACTS},
         "method": method,

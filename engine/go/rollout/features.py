@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.jit import kernel, record_type
 from ...base.random import mix
+from ...base.shape import Shape
 from ..board.chains import is_suicide, liberties_after, list_rescuing_captures
 from ..board.layout import (
     BLACK,
@@ -18,6 +19,7 @@ from ..board.layout import (
     STRIDE,
     Board,
     point_of_move,
+    shape_of,
 )
 from ..board.position import Position, recent_move
 from .patterns import (
@@ -149,7 +151,7 @@ def list_move_features(
     for point in range(POINTS):
         listed.count[point] = 0
     for move in moves:
-        point = point_of_move(move, board.lines)
+        point = point_of_move(move, shape_of(board))
         if point == PASS or is_suicide(board, point, color):
             continue
         diamond = seen_by(read_pattern(board, point, DIAMOND), color)
@@ -176,7 +178,7 @@ def list_move_features(
 
 @kernel
 def compute_softmax(
-    listed: MoveFeatures, logits: np.ndarray, first_column: int, moves: np.ndarray, size: int
+    listed: MoveFeatures, logits: np.ndarray, first_column: int, moves: np.ndarray, shape: Shape
 ) -> None:
     """Set `listed.prior[i]` to the probability of `moves[i]`.
 
@@ -184,7 +186,7 @@ def compute_softmax(
     """
     total = 0.0
     for index in range(len(moves)):
-        point = point_of_move(moves[index], size)
+        point = point_of_move(moves[index], shape)
         logit = 0.0 if listed.count[point] else POOR_MOVE_LOGIT
         for column in range(first_column, listed.count[point]):
             logit += logits[listed.feature[point, column]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.jit import new_record
-from ..board.layout import board_points
+from ..board.layout import board_points, shape_of
 from ..board.position import Position
 from .playout import PLAYOUT, add_ownership, roll_out
 from .replies import new_reply_cache
@@ -13,10 +13,10 @@ from .weights import PolicyTables
 def rollout_ownership(
     tables: PolicyTables, position: Position, rollouts: int, seed: int
 ) -> np.ndarray:
-    """Return the mean owner, float32 [size * size], from 1 for Black to -1 for White."""
+    """Return the mean owner, float32 [points], from 1 for Black to -1 for White."""
     playout, replies = new_record(PLAYOUT), new_reply_cache()
     playout.generator.state = seed
-    points = board_points(int(position.board.lines))
+    points = board_points(shape_of(position.board))
     total = np.zeros(len(points), np.float32)
     for _ in range(rollouts):
         roll_out(playout, tables, replies, position)

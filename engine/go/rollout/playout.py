@@ -133,7 +133,7 @@ def start_playout(playout: Playout, tables: PolicyTables, position: Position) ->
         for side in range(2):
             playout.odds[side, point] = playout.bucket_odds[side, point >> BUCKET_BITS] = 0
     playout.total_odds[0] = playout.total_odds[1] = 0
-    for point in range(ORIGIN, end_point(board.lines)):
+    for point in range(ORIGIN, end_point(board)):
         playout.square[point] = read_pattern(board, point, SQUARE)
         _mark_stale(playout, point, board.color[point] == EMPTY)
     _refresh_odds(playout, tables.square_levels)
@@ -263,8 +263,8 @@ def _forbid(playout: Playout, point: int) -> None:
 def roll_out(playout: Playout, tables: PolicyTables, replies: np.ndarray, start: Position) -> int:
     """Play `start` to the end; return Black's lead in area, with the owners in `playout.area`."""
     start_playout(playout, tables, start)
-    size, passes = start.board.lines, 0
-    for _ in range(MAX_MOVES_PER_POINT * size * size):
+    passes = 0
+    for _ in range(MAX_MOVES_PER_POINT * start.board.rows * start.board.columns):
         point = sample_move(playout, tables, replies)
         # Not in the paper: without it a rollout, which never passes early, destroys every seki.
         if point != PASS and is_wasteful_self_atari(playout.board, point, playout.to_move):
@@ -274,7 +274,7 @@ def roll_out(playout: Playout, tables: PolicyTables, replies: np.ndarray, start:
         if passes == 2:
             break
         advance_playout(playout, tables.square_levels, point)
-    return count_area(playout.area, playout.board.color, size)
+    return count_area(playout.area, playout.board)
 
 
 @kernel

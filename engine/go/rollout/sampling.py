@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base.jit import new_record
-from ..board.layout import MAX_MOVES, PASS, point_of_move
+from ...base.shape import Size
+from ..board.layout import MAX_MOVES, PASS, point_of_move, shape_of
 from ..board.position import Position, list_legal_moves
 from ..game import Game, Setup
 from ..rules import RULE_SETS
@@ -21,11 +22,11 @@ def tree_policy(tables: PolicyTables, position: Position) -> tuple[np.ndarray, n
     moves, features = np.empty(MAX_MOVES, np.int16), new_record(MOVE_FEATURES)
     moves = moves[: list_legal_moves(position, moves)]
     list_move_features(features, tables, position, moves)
-    compute_softmax(features, tables.tree_logits, 0, moves, int(position.board.lines))
+    compute_softmax(features, tables.tree_logits, 0, moves, shape_of(position.board))
     return moves, features.prior[: len(moves)]
 
 
-def sample_games(tables: PolicyTables, size: int, seed: int, per_game: int = 8) -> Iterator[Game]:
+def sample_games(tables: PolicyTables, size: Size, seed: int, per_game: int = 8) -> Iterator[Game]:
     """Yield positions from all stages of the tree policy's games, under varied rules and komi."""
     generator = np.random.default_rng(seed)
     rule_sets = list(RULE_SETS.values())
@@ -33,7 +34,7 @@ def sample_games(tables: PolicyTables, size: int, seed: int, per_game: int = 8) 
         komi = round(2 * generator.normal(6, 6)) / 2
         game = Game(Setup(size, komi, rule_sets[generator.integers(len(rule_sets))]))
         # The power favours the opening, whose activations differ most from the rest of the game's.
-        for length in np.sort(generator.random(per_game) ** 1.5 * LONGEST_GAME * size * size):
+        for length in np.sort(generator.random(per_game) ** 1.5 * LONGEST_GAME * game.shape.points):
             while len(game.moves) < int(length):
                 moves, priors = tree_policy(tables, game.position)
                 odds = priors.astype(np.float64) ** SHARPNESS

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...base.errors import KosumiError
+from ...base.shape import Shape
 from ..board.layout import BLACK, EMPTY, PASS, WHITE, board_points, point_at, row_and_column
 from ..game import Game, Move, Setup
 from ..handicap import fixed_handicap
@@ -58,13 +59,13 @@ class Step(NamedTuple):
     move: Move | None
 
 
-def _point(value: str, size: int) -> int:
+def _point(value: str, shape: Shape) -> int:
     value = value.strip()
-    if not value or value.lower() == "pass" or (value == "tt" and size <= _TT_IS_PASS_UP_TO):
+    if not value or value.lower() == "pass" or (value == "tt" and max(shape) <= _TT_IS_PASS_UP_TO):
         return PASS
     if len(value) == 2:
         column, row = ord(value[0]) - ord("a"), ord(value[1]) - ord("a")
-        if 0 <= column < size and 0 <= row < size:
+        if 0 <= column < shape.columns and 0 <= row < shape.rows:
             return point_at(row, column)
     raise KosumiError(f"the point [{value[:20]}] is off the board")
 
@@ -75,12 +76,12 @@ def format_point(point: int) -> str:
     return "" if point == PASS else chr(ord("a") + column) + chr(ord("a") + row)
 
 
-def _points(values: list[str], size: int) -> list[int]:
+def _points(values: list[str], shape: Shape) -> list[int]:
     """Read a list of points, in which `aa:cc` is a rectangle."""
     points = []
     for value in set(values):
         first, _, last = value.partition(":")
-        corners = _point(first, size), _point(last or first, size)
+        corners = _point(first, shape), _point(last or first, shape)
         if PASS not in corners:
             rows, columns = (
                 sorted(pair) for pair in zip(*map(row_and_column, corners), strict=True)
@@ -93,12 +94,12 @@ def _points(values: list[str], size: int) -> list[int]:
     return points
 
 
-def _size(root: Node) -> int:
+def _shape(root: Node) -> Shape:
     text = root.text("SZ") or "19"
-    width, _, height = text.partition(":")
-    if not (width.isdecimal() and len(width) < 4) or height not in ("", width):
-        raise KosumiError(f"SZ[{text[:20]}] is not the size of a square board")
-    return int(width)
+    try:
+        return Shape.parse(unicodedata.normalize("NFKC", text).removesuffix(":"))
+    except KosumiError:
+        raise KosumiError(f"SZ[{text[:20]}] is not a board size such as 19 or 19:9") from None
 
 
 def stated_komi(root: Node) -> float | None:
@@ -118,7 +119,7 @@ def stated_komi(root: Node) -> float | None:
     if komi in _FOX_KOMI or (is_from_fox and komi % 25 == 0):
         # Hundredths of a point, or under Chinese counting of a stone, which is worth two.
         return komi / (100 if komi % 50 == 0 else 50)
-    if abs(komi) > max(_size(root) ** 2, LARGEST_PLAIN_KOMI):
+    if abs(komi) > max(_shape(root).points, LARGEST_PLAIN_KOMI):
         raise KosumiError(f"KM[{text[:20]}] is more than the board holds, so its unit is unclear")
     return komi
 
@@ -127,7 +128,7 @@ def _set_up(node: Node, game: Game) -> Setup:
     """Return the position of `game`, changed by a node's set-up properties, as a new start."""
     colors = game.position.board.color.copy()
     for name, color in _PLACEMENTS:
-        colors[_points(node.properties.get(name, []), game.size)] = color
+        colors[_points(node.properties.get(name, []), game.shape)] = color
     stones = tuple(Move(int(colors[p]), int(p)) for p in board_points(game.size) if colors[p])
     is_handicap = len(stones) > 1 and all(color == BLACK for color, _ in stones)
     first_mover = WHITE if is_handicap and not game.moves else game.to_move
@@ -151,8 +152,8 @@ def walk_main_line(root: Node, rules: Rules) -> Iterator[Step]:
         raise KosumiError(f"the main line has more than {MAX_RECORD_MOVES} nodes")
     with suppress(KosumiError):
         rules = parse_rules(root.text("RU"))
-    size = _size(root)
-    setup, moves = Setup(size, stated_komi(root) or 0.0, rules), []
+    shape = _shape(root)
+    setup, moves = Setup(shape, stated_komi(root) or 0.0, rules), []
     for node in nodes:
         given = node.properties
         if "AB" in given or "AW" in given or "AE" in given:
@@ -161,7 +162,7 @@ def walk_main_line(root: Node, rules: Rules) -> Iterator[Step]:
             is_white = node.text("PL").upper() in ("W", "2")
             setup = replace(setup, first_mover=WHITE if is_white else BLACK)
         for move in [
-            Move(c, _point(given[name][0], size)) for name, c in _MOVES if given.get(name)
+            Move(c, _point(given[name][0], shape)) for name, c in _MOVES if given.get(name)
         ]:
             if not moves:
                 setup = replace(setup, first_mover=move.color)

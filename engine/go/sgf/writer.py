@@ -9,17 +9,20 @@ from ..board.layout import BLACK, PASS, WHITE, row_and_column
 from ..game import Game
 from ..notation import COLOR_LETTERS
 from ..rules import RULE_SETS
+from .tree import parse_sgf, write_sgf
 
 
 def game_to_sgf(game: Game, properties: Mapping[str, str]) -> bytes:
     """Return UTF-8 SGF. `properties` are texts for the root, such as PB and RE; any is safe."""
-    setup = game.setup
+    setup, shape = game.setup, game.shape
+    # sgfmill knows only squares. SGF counts from the top left, so a rectangle is a part of one.
+    lines = max(shape)
 
     def place(point: int) -> tuple[int, int] | None:
         row, column = row_and_column(point)
-        return None if point == PASS else (setup.size - 1 - row, column)
+        return None if point == PASS else (lines - 1 - row, column)
 
-    record: Any = sgf.Sgf_game(setup.size)
+    record: Any = sgf.Sgf_game(lines)
     root = record.get_root()
     root.set("KM", setup.komi)
     if name := next((name for name, rules in RULE_SETS.items() if rules == setup.rules), None):
@@ -35,4 +38,9 @@ def game_to_sgf(game: Game, properties: Mapping[str, str]) -> bytes:
         root.set(key, text)
     for color, point in game.moves:
         record.extend_main_sequence().set_move(COLOR_LETTERS[color].lower(), place(point))
-    return record.serialise()
+    text = record.serialise()
+    if shape.is_square:
+        return text
+    (tree,) = parse_sgf(text)
+    tree.set_text("SZ", f"{shape.columns}:{shape.rows}")
+    return write_sgf([tree])

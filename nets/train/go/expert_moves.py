@@ -28,7 +28,7 @@ class ExpertMoves:
     def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
         """Return a batch."""
         games = self._picker.pick(generator, count)
-        size, positions = games[0].setup.size, []
+        size, positions = games[0].setup.shape.rows, []
         turned = turned_moves(size)[generator.integers(SYMMETRIES, size=len(games))]
         policy = np.zeros(turned.shape, np.float32)
         for index, game in enumerate(games):

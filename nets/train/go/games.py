@@ -79,6 +79,8 @@ def sgf_files(path: Path) -> Iterator[tuple[str, bytes]]:
 def _pack(record: Record) -> tuple[np.ndarray, list]:
     """Return a record's set-up stones and moves as one array, and the rest as JSON values."""
     setup = record.setup
+    if not setup.shape.is_square:
+        raise KosumiError(f"its board is {setup.shape}, and training takes only square ones")
     komi = float(Game(setup, record.moves).position.komi)
     rest = [len(setup.stones), len(record.moves), record.winner, setup.first_mover]
     return signed_points(setup.stones + record.moves), [
@@ -170,7 +172,7 @@ class GamePicker:
     def __init__(self, games: Sequence[PackedGame]) -> None:
         by_size = defaultdict(list)
         for game in games:
-            by_size[game.setup.size].append(game)
+            by_size[game.setup.shape.rows].append(game)
         self._games = {s: g for s, g in by_size.items() if len(g) >= RAREST_SIZE * len(games)}
         # The square root keeps the rarer sizes from being drowned out.
         shares = np.sqrt([len(games) for games in self._games.values()])

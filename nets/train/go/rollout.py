@@ -8,7 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ....engine.base.jit import kernel, new_record
-from ....engine.go.board.layout import BLACK, MAX_MOVES, PASS, WHITE, move_of_point, point_of_move
+from ....engine.go.board.layout import (
+    BLACK,
+    MAX_MOVES,
+    PASS,
+    WHITE,
+    move_of_point,
+    point_of_move,
+    shape_of,
+)
 from ....engine.go.board.position import Position, list_legal_moves, play, recent_move
 from ....engine.go.features.symmetry import SYMMETRIES
 from ....engine.go.rollout.features import (
@@ -113,7 +121,7 @@ def _learn_game(
     rate: float,
 ) -> tuple[int, int, int]:
     positions = rollout_hits = tree_hits = 0
-    size = position.board.lines
+    size = shape_of(position.board)
     for signed in moves:
         point, color = abs(signed), BLACK if signed > 0 else WHITE
         position.to_move = color

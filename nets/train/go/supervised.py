@@ -42,7 +42,7 @@ class HumanSamples:
     def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
         """Return a batch."""
         games, smoothing = self._picker.pick(generator, count), SMOOTHING * (1 - fraction)
-        count, size = len(games), games[0].setup.size
+        count, size = len(games), games[0].setup.shape.rows
         turned = turned_moves(size)[generator.integers(SYMMETRIES, size=count)]
         policy, reply = np.zeros((2, count, size * size + 1), np.float32)
         ownership = np.zeros((count, size * size), np.float32)

@@ -4,48 +4,60 @@ import math
 import secrets
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.errors import KosumiError
+from ..base.jit import stack_records
 from ..base.threads import in_background
-from ..go.board.layout import BOTH, MAX_MOVES, move_of_point
-from ..go.board.position import POSITION
-from ..go.game import Game, Move, Setup
-from ..go.rollout.replies import new_reply_cache
-from ..go.rollout.weights import PolicyTables
-from .avoidance import no_avoidance
-from .cache import new_cache
+from .cache import empty_cache
 from .evaluator import Evaluator
+from .interface import GameDefinition, Knowledge, Position
+from .limits import UNLIMITED
 from .pruning import children, keep_subtree
-from .remote import RemoteWorker, Station
+from .remote import Station, StationWorker
 from .report import Report, make_report
 from .settings import SearchSettings, pack_settings
-from .simulation import Shared
+from .state import SIDES, SharedArrays
 from .tree import EDGES_PER_NODE, NO_NODE, ROOT, clear_tree, new_tree
-from .worker import Worker
+from .worker import SearchWorker
 
+DEFAULT_MEMORY = 2**28
 CACHE_SHARE = 1 / 8  # of the memory
+ROLLOUT_ONLY_THRESHOLD = 4  # visits before a leaf is expanded, where there is no network
 POLL_SECONDS = 0.01
 STALL_SECONDS = 60.0  # without a finished simulation, the evaluator counts as hung
 EDGES_MOVED_PER_SECOND = 20e6  # a cautious figure, to fit pruning into the time for a move
-UNLIMITED = 2**30  # visits; their counters have 32 bits
 
 
-class Search:
+@dataclass(frozen=True, kw_only=True)
+class Root:
+    """A position to search, and how it came about, so that the last search's tree can be kept."""
+
+    position: Position
+    side: int  # to move: 0 or 1
+    origin: Hashable  # all that was settled before the first move
+    history: list[tuple[int, int]]  # each move's side and index; the sides need not alternate
+    rules: str = ""  # what evaluations depend on beyond the position's key
+    # int32 [SIDES, move indices]: the depth until which each move is left out, the root's being 0.
+    avoided: np.ndarray | None = None
+
+
+class TreeSearch:
     """Searches one position at a time, and keeps what it can for the next."""
 
     def __init__(
         self,
+        game: GameDefinition,
         evaluator: Evaluator | None,
-        tables: PolicyTables,
         settings: SearchSettings,
         *,
+        knowledge: Knowledge = (),
         threads: int = 1,
-        memory: int = 2**28,
+        memory: int = DEFAULT_MEMORY,
         seed: int | None = None,
         stations: Sequence[Station] = (),
     ) -> None:
@@ -54,7 +66,8 @@ class Search:
         `memory` is in bytes, for the tree and the cache. With one thread and a seed, searches that
         are limited by visits are repeatable. `stations` work beside this machine's threads.
         """
-        self.evaluator, self._tables, self._memory = evaluator, tables, memory
+        self.game, self.evaluator = game, evaluator
+        self._knowledge, self._memory = knowledge, memory
         self._is_repeatable = threads == 1 and seed is not None and not stations
         self._cores, self._stations = threads, stations
         self._seed = secrets.randbits(32) if seed is None else seed
@@ -64,10 +77,15 @@ class Search:
         """Start afresh with other settings."""
         if self.evaluator is None:
             settings = replace(
-                settings, rollout_share=1.0, leaves_wait=False, expansion_threshold=4
+                settings,
+                rollout_share=1.0,
+                leaves_wait=False,
+                expansion_threshold=ROLLOUT_ONLY_THRESHOLD,
             )
         elif settings.rollout_share == 0 or self._stations:
             settings = replace(settings, leaves_wait=True)
+        if not self.game.has_rollouts and (settings.rollout_share or not settings.leaves_wait):
+            raise KosumiError(f"{self.game.name} has no rollouts, which these settings need")
         self.settings, self._threads = settings, self._cores
         if self.evaluator and settings.leaves_wait and not self._is_repeatable:
             # Threads that wait for an accelerator use no core, and others fill the next batch.
@@ -76,50 +94,60 @@ class Search:
 
     def resize(self, memory: int) -> None:
         """Start afresh, with so many bytes for the tree and the cache."""
-        self._memory = memory
+        self._memory, game = memory, self.game
         cache_memory = int(self._memory * CACHE_SHARE)
-        self.tree = new_tree(self._memory - cache_memory, MAX_MOVES)
+        self.tree = new_tree(self._memory - cache_memory, game.most_listed_moves)
         self.parameters = pack_settings(self.settings)
         self.parameters["has_network"] = self.evaluator is not None
-        root, cache = np.zeros(1, POSITION), new_cache(cache_memory)
-        self._shared = Shared(
-            self.tree, root, self.parameters, cache, new_reply_cache(), self._tables
+        self._shared = SharedArrays(
+            tree=self.tree,
+            root=np.zeros(1, game.position),
+            parameters=self.parameters,
+            cache=empty_cache(cache_memory, game.most_listed_moves),
+            avoided=np.zeros((SIDES, game.move_indices), np.int32),
+            knowledge=self._knowledge,
         )
         batch_size = self.evaluator.batch_size if self.evaluator else 1
         self.workers = [
-            Worker(self._shared, self.evaluator, batch_size) for _ in range(self._threads)
+            SearchWorker(game, self._shared, self.evaluator, batch_size)
+            for _ in range(self._threads)
         ]
-        self.workers += [RemoteWorker(self._shared, station) for station in self._stations]
+        self.workers += [StationWorker(game, self._shared, station) for station in self._stations]
         self._generation = 0
         self.forget()
 
     def forget(self) -> None:
         """Drop the tree and the caches, and start the random numbers again."""
-        self._line: tuple[Setup, float, list[Move], int] | None = None
+        self._root: Root | None = None
         self._generation += 1
-        self._shared.replies[:] = 0
+        self._drop_tree()
         states = np.random.default_rng(self._seed).integers(2**62, size=len(self.workers))
         for worker, state in zip(self.workers, states, strict=True):
-            worker.scratch["playout"]["generator"]["state"] = state
+            worker.space["generator"]["state"] = state
 
-    def _find_subtree(self, game: Game, color: int) -> int:
-        if self._line is None:
+    def _drop_tree(self) -> None:
+        """Empty the tree. A game whose rollouts learn from it extends this."""
+        clear_tree(self.tree)
+
+    def _find_subtree(self, root: Root) -> int:
+        old = self._root
+        if old is None or (old.origin, old.history) != (
+            root.origin,
+            root.history[: len(old.history)],
+        ):
             return NO_NODE
-        setup, komi, moves, mover = self._line
-        if (setup, komi, moves) != (game.setup, game.position.komi, game.moves[: len(moves)]):
-            return NO_NODE
-        node = ROOT
-        for played in game.moves[len(moves) :]:
+        node, side = ROOT, old.side
+        for mover, move in root.history[len(old.history) :]:
             edges = children(self.tree, node)
-            matches = edges["child"][edges["move"] == move_of_point(played.point, game.size)]
-            if played.color != mover or not len(matches):
+            matches = edges["child"][edges["move"] == move]
+            if mover != side or not len(matches):
                 return NO_NODE
-            node, mover = int(matches[0]), BOTH - mover
-        return node if mover == color and len(children(self.tree, node)) else NO_NODE
+            node, side = int(matches[0]), 1 - side
+        return node if side == root.side and len(children(self.tree, node)) else NO_NODE
 
-    def is_at(self, game: Game, color: int) -> bool:
+    def has_root(self, root: Root) -> bool:
         """Tell whether this position is the root."""
-        return self._find_subtree(game, color) == ROOT
+        return self._find_subtree(root) == ROOT
 
     def prune(self, root: int = ROOT, seconds: float = math.inf) -> None:
         """Keep the subtree of `root`, cut to half the memory and to what `seconds` can move."""
@@ -128,50 +156,49 @@ class Search:
         limit = len(self.tree.edges) // (EDGES_PER_NODE * 2 if is_short_of_nodes else 2)
         keep_subtree(self.tree, root, int(min(limit, seconds * EDGES_MOVED_PER_SECOND)))
 
-    def set_root(
-        self, game: Game, color: int, seconds: float = math.inf, avoided: np.ndarray | None = None
-    ) -> None:
-        """Go to a position, and expand it. Any subtree is kept, as far as `seconds` allow.
-
-        `avoided` is described at `no_avoidance`.
-        """
+    def move_root(self, root: Root, seconds: float = math.inf) -> None:
+        """Go to a position, and expand it. Any subtree is kept, as far as `seconds` allow."""
+        shared, parameters = self._shared, self.parameters
+        shape = self.game.shape_of(stack_records([root.position]))
         if self.evaluator:
-            self.evaluator.prepare(game.size)
-        node = self._find_subtree(game, color)
-        avoided = no_avoidance() if avoided is None else avoided
+            self.evaluator.prepare(shape.size)
+        node = self._find_subtree(root)
+        avoided = np.zeros_like(shared.avoided) if root.avoided is None else root.avoided
         # A tree that left moves out has the wrong edges and visits for any other search.
-        is_same = node == ROOT and np.array_equal(avoided, self.parameters["avoided"][0])
-        if max(avoided.max(), self.parameters["deepest_avoidance"][0]) > 0 and not is_same:
+        is_same = node == ROOT and np.array_equal(avoided, shared.avoided)
+        if (avoided.any() or shared.avoided.any()) and not is_same:
             node = NO_NODE
-        self.parameters["avoided"], self.parameters["deepest_avoidance"] = avoided, avoided.max()
         if node == NO_NODE:
-            clear_tree(self.tree)
-            self._shared.replies[:] = 0
+            self._drop_tree()
         elif node != ROOT:
             self.prune(node, seconds)
-        self._line = game.setup, game.position.komi, list(game.moves), color
-        self._shared.root[0] = game.position_for(color)
-        self.parameters["score_scale"] = game.size
-        self.parameters["cache_salt"] = (
-            zlib.crc32(f"{game.setup.rules}{self._generation}".encode()) << 24
-        )
+        self._root, shared.root[0], shared.avoided[:] = root, root.position, avoided
+        parameters["root_side"], parameters["deepest_avoidance"] = root.side, avoided.max()
+        parameters["score_scale"] = math.sqrt(shape.points)
+        parameters["cache_salt"] = zlib.crc32(f"{root.rules}{self._generation}".encode()) << 24
         for worker in self.workers:
-            worker.size = game.size
-            worker.scratch["ownership_sum"], worker.scratch["evaluations"] = 0, 0
+            worker.shape = shape
+            worker.space["ownership_sum"], worker.space["evaluations"] = 0, 0
         if node == NO_NODE:
-            self.workers[0].step(0)  # compiles, if need be, where that cannot be taken for a hang
-            self.tree.counters["budget"] = 1
-            self._supervise([in_background(self.workers[0].step, 1)], lambda: False)
+            self._expand_root()
         self.restrict(None)
+
+    def _expand_root(self) -> None:
+        self.workers[0].step(0)  # compiles, if need be, where that cannot be taken for a hang
+        self.tree.counters["budget"] = 1
+        self._supervise([in_background(self.workers[0].step, 1)], lambda: False)
+        if not len(children(self.tree, ROOT)):
+            self._root = None
+            raise KosumiError("there is no legal move")
 
     def restrict(self, allowed: np.ndarray | None, extra: np.ndarray | None = None) -> None:
         """Search only the root moves that are `allowed` and not avoided, with `extra` priors.
 
-        If that leaves none, it is the pass. Both arrays are [moves], by move index.
+        If that leaves none, it is the last, which in Go is the pass. Both arrays are by move index.
         """
         edges = children(self.tree, ROOT)
         priors = edges["prior"] + (0 if extra is None else extra[edges["move"]])
-        is_allowed = self.parameters["avoided"][0, self._shared.root[0].to_move, edges["move"]] == 0
+        is_allowed = self._shared.avoided[self.parameters["root_side"][0], edges["move"]] == 0
         is_allowed &= True if allowed is None else allowed[edges["move"]]
         if not is_allowed.all():
             is_allowed[-1] |= not is_allowed.any()
@@ -186,7 +213,7 @@ class Search:
     @property
     def evaluations(self) -> int:
         """The positions that the network has evaluated since the root was set."""
-        return sum(int(worker.scratch["evaluations"][0]) for worker in self.workers)
+        return sum(int(worker.space["evaluations"][0]) for worker in self.workers)
 
     @property
     def evaluation_seconds(self) -> float:
@@ -246,6 +273,6 @@ class Search:
         return make_report(self.tree, self.parameters)
 
     def ownership(self) -> np.ndarray | None:
-        """Return the mean ownership over this root's new leaves, [size * size], for Black."""
-        total = np.sum([worker.scratch["ownership_sum"][0] for worker in self.workers], axis=0)
-        return total[: self.workers[0].size ** 2] / self.evaluations if total.any() else None
+        """Return the mean ownership over this root's new leaves, [points], for side 0."""
+        total = np.sum([worker.space["ownership_sum"][0] for worker in self.workers], axis=0)
+        return total[: self.workers[0].points] / self.evaluations if total.any() else None

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..go.board.layout import BOTH, MAX_MOVES, move_of_point
+from ...base.shape import Size
+from ..board.layout import BOTH, MAX_MOVES, move_of_point
 
 MAX_DEPTH = 10**6
 
@@ -15,7 +16,7 @@ def no_avoidance() -> np.ndarray:
 
 
 def avoid_moves(
-    avoided: np.ndarray, size: int, color: int, points: Iterable[int], depth: int, all_but: bool
+    avoided: np.ndarray, size: Size, color: int, points: Iterable[int], depth: int, all_but: bool
 ) -> None:
     """Leave out `color`'s moves at these points, or `all_but` them, for `depth` moves of a line."""
     named = np.zeros(MAX_MOVES, bool)
