@@ -15,8 +15,8 @@ from ..engine.base.errors import KosumiError
 from ..engine.base.files import write_atomically
 from ..engine.base.threads import in_background
 from ..engine.go.game import Game
+from .engine_pair import EnginePair
 from .statistics import SequentialTest, wilson_interval
-from .table import Table
 from .terms import Terms
 
 FORMAT, VERSION = "kosumi-match", 2
@@ -74,9 +74,9 @@ class Match:
         folder: Path,
         settle: Callable[[Game], str],
         timeout: float,
-        make_table: Callable[..., Any] = Table,
+        make_table: Callable[..., Any] = EnginePair,
     ) -> None:
-        """`settle` and `timeout` are a `Table`'s. `make_table` may put one on another machine."""
+        """`settle` and `timeout` are an `EnginePair`'s, which `make_table` may put on a cluster."""
         self.terms, self.folder, self._settle, self._timeout = terms, folder, settle, timeout
         self._path, self._saving = folder / RESULTS_FILE, threading.Lock()
         self._make_table, self._is_over = make_table, False

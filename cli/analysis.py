@@ -5,17 +5,18 @@ import importlib.metadata
 import sys
 
 from ..engine.base.errors import KosumiError
+from ..engine.go.play.options import VISITS
 from ..gtp.analysis_server import AnalysisServer
 from .engine_options import add_engine_arguments
 from .service import add_service_arguments, leave, start_service
-from .values import whole
+from .values import number
 from .wiring import Blueprint
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     help_text = "for a query that gives no maxVisits (default 500)"
-    parser.add_argument("--visits", type=whole(1, 2**30), default=500, help=help_text)
+    parser.add_argument("--visits", type=number(*VISITS), default=500, help=help_text)
     add_service_arguments(parser)
     add_engine_arguments(parser)
 

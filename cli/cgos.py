@@ -12,12 +12,7 @@ from pathlib import Path
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.files import require_writable
-from ..engine.go.board.layout import BLACK
-from ..engine.go.play.levels import FULL_STRENGTH
-from ..engine.go.play.player import Turn
-from ..engine.search.limits import UNLIMITED
 from ..gtp.cgos_client import Account, CgosClient
-from ..gtp.cgos_game import Style
 from .config import text_encoding
 from .engine_options import add_engine_arguments, add_playing_arguments
 from .service import add_service_arguments, leave, log_to_file
@@ -81,11 +76,7 @@ def run(options: argparse.Namespace) -> None:
     require_writable(options.out)
     log_to_file(options.log)
     log.info("warming up")
-    level, visits = options.level or FULL_STRENGTH, options.visits or UNLIMITED
-    turn = Turn(BLACK, visits=visits, may_resign=options.resign, level=level)
-    ponders = options.ponder and level == FULL_STRENGTH
-    style = Style(turn, options.seconds or math.inf, options.lag, ponders)
-    client = CgosClient(account, blueprint.build(), style, options.out)
+    client = CgosClient(account, blueprint.build(), blueprint.options, options.out)
 
     def stop(*_: object) -> None:
         if stopping.is_set():

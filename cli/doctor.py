@@ -38,7 +38,6 @@ def run(options: argparse.Namespace) -> None:
     _show("Cache", cache_folder())
     _show("Compiling", "the first time, this takes a minute or so")
     started = time.monotonic()
-    evaluator = Blueprint(options).build().search.evaluator
-    _show("Evaluator", evaluator.description if evaluator else "none: rollouts only")
+    _show("Evaluator", Blueprint(options).build().description)
     _show("Ready", f"after {time.monotonic() - started:.1f} s")
     remove_unused_kernels()

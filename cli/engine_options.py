@@ -1,12 +1,23 @@
 """The options that choose a network and a search. Declaring them imports nothing heavy."""
 
 import argparse
+from dataclasses import fields, replace
 
-from .. import weights
-from ..engine.base.machine import available_cores
-from .values import memory_size, number, path, whole
+from ..api.options import (
+    BATCH_SIZE,
+    DEVICES,
+    GIBIBYTE,
+    PRECISIONS,
+    PRESET_NAMES,
+    RAY_WORKERS,
+    SEED,
+    THREADS,
+    Options,
+)
+from ..engine.go.play.options import DEFAULT_SECONDS, LAG, LEVEL, SECONDS, VISITS
+from .values import memory_size, number, path
 
-DEVICES = ("auto", "cpu", "gpu", "tpu", "jax")
+_DEFAULT = Options()
 
 
 def add_ray_argument(parser: argparse.ArgumentParser) -> None:
@@ -19,40 +30,67 @@ def add_ray_argument(parser: argparse.ArgumentParser) -> None:
 def add_playing_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare how long and how well to play."""
     add, switch = parser.add_argument, argparse.BooleanOptionalAction
-    add("--seconds", type=number(0.001), help="the most for a move (3 if nothing else limits it)")
-    add("--visits", type=whole(1, 2**30), help="the most for a move; 1 is the network alone")
-    add("--level", type=whole(1, 10), help="from 1, a beginner, to 10, full strength (the default)")
-    add("--ponder", action=switch, default=False, help="think on the opponent's time")
-    add("--resign", action=switch, default=True)
-    add("--lag", type=number(0), default=0.25, help="seconds a move lost in transit (default 0.25)")
+    add(
+        "--seconds",
+        type=number(*SECONDS),
+        help=f"the most for a move ({DEFAULT_SECONDS:g} if nothing else limits it)",
+    )
+    add("--visits", type=number(*VISITS), help="the most for a move; 1 is the network alone")
+    add(
+        "--level",
+        type=number(*LEVEL),
+        help="from 1, a beginner, to 10, full strength (the default)",
+    )
+    add("--ponder", action=switch, default=_DEFAULT.ponder, help="think on the opponent's time")
+    add("--resign", action=switch, default=_DEFAULT.resign)
+    add(
+        "--lag",
+        type=number(*LAG),
+        default=_DEFAULT.lag,
+        help="seconds a move lost in transit (default %(default)s)",
+    )
 
 
 def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options that `wiring` reads."""
+    """Declare the options of the network and the search."""
     add = parser.add_argument_group("network and search").add_argument
     add(
         "--weights",
         type=path,
-        default=weights.NETWORK,
+        default=_DEFAULT.weights,
         metavar="FILE",
         help="a Kosumi, KataGo or Leela Zero network, or `none` for rollouts alone",
     )
-    add("--rollout-weights", type=path, default=weights.ROLLOUT, metavar="FILE")
-    add("--preset", choices=("default", "alphago", "alphago-zero", "alphazero"), default="default")
+    add("--rollout-weights", type=path, default=_DEFAULT.rollout_weights, metavar="FILE")
+    add("--preset", choices=PRESET_NAMES, default=_DEFAULT.preset)
     add(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change one search setting"
     )
-    add("--threads", type=whole(1, 1024), default=available_cores(), help="default: one a core")
-    add("--memory", type=memory_size, default="2GiB", help="for the whole process (default 2GiB)")
-    add("--seed", type=whole(0, 2**63 - 1), help="repeatable with --threads 1 and --visits")
-    add("--device", choices=DEVICES, default="auto")
-    add("--precision", choices=("auto", "int8", "float32", "float16", "bfloat16"), default="auto")
-    add("--batch-size", type=whole(1, 1024), help="the most leaves in a thread's batch")
+    add("--threads", type=number(*THREADS), default=_DEFAULT.threads, help="default: one a core")
+    add(
+        "--memory",
+        type=memory_size,
+        default=_DEFAULT.memory,
+        help=f"for the whole process (default {_DEFAULT.memory / GIBIBYTE:g}GiB)",
+    )
+    add("--seed", type=number(*SEED), help="repeatable with --threads 1 and --visits")
+    add("--device", choices=DEVICES, default=_DEFAULT.device)
+    add("--precision", choices=PRECISIONS, default=_DEFAULT.precision)
+    add("--batch-size", type=number(*BATCH_SIZE), help="the most leaves in a thread's batch")
     add(
         "--ensemble",
         action=argparse.BooleanOptionalAction,
-        default=False,
-        help="average every evaluation over all 8 symmetries",
+        default=_DEFAULT.ensemble,
+        help="average every evaluation over the board's symmetries",
     )
     add_ray_argument(parser)
-    parser.add_argument("--ray-workers", type=whole(1), help="default: all that the cluster has")
+    parser.add_argument(
+        "--ray-workers", type=number(*RAY_WORKERS), help="default: all that the cluster has"
+    )
+
+
+def read_options(arguments: argparse.Namespace) -> Options:
+    """Return the options that a command was given. Those that it lacks keep their defaults."""
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    given["settings"] = dict(change.partition("=")[::2] for change in arguments.set)
+    return replace(_DEFAULT, **{name: value for name, value in given.items() if value is not None})

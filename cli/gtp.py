@@ -5,10 +5,12 @@ import importlib.metadata
 import sys
 import time
 from concurrent.futures import Future
+from dataclasses import fields
 from typing import NoReturn
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.threads import in_background
+from ..engine.go.play.options import PlayingOptions
 from ..engine.go.rules import RULE_SETS, parse_rules
 from ..gtp.channel import Channel
 from ..gtp.server import Engine, serve
@@ -31,23 +33,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _start(channel: Channel, options: argparse.Namespace) -> Engine:
-    from ..engine.go.play.levels import FULL_STRENGTH
     from ..gtp.commands import COMMANDS
-    from ..gtp.session import Options, Session
+    from ..gtp.session import Session, SessionOptions
     from .wiring import Blueprint
 
     rules = parse_rules(options.rules) if options.rules else None
     blueprint = Blueprint(options)
-    playing = Options(
-        options.seconds,
-        options.visits,
-        rules,
-        options.ponder,
-        options.resign,
-        options.lag,
-        blueprint.only_size,
-        options.level or FULL_STRENGTH,
-        options.live_graphics,
+    playing = SessionOptions(
+        **{field.name: getattr(blueprint.options, field.name) for field in fields(PlayingOptions)},
+        rules=rules,
+        only_size=blueprint.only_size,
+        live_graphics=options.live_graphics,
     )
     return Session(channel, COMMANDS, blueprint.build, playing)
 

@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from .. import weights
+from ..bench.engine_pair import EnginePair
 from ..bench.match import Match
 from ..bench.referee import ask_referee
 from ..bench.statistics import SequentialTest
-from ..bench.table import Table
 from ..bench.terms import Terms, opening
 from ..bench.tournament import PAIRINGS, Tournament
 from ..engine.base.errors import KosumiError
@@ -133,7 +133,7 @@ def run(options: argparse.Namespace) -> None:
     test, settle = _sequential_test(options.sprt), _count_by_rollouts
     if options.referee:
         settle = partial(ask_referee, options.referee, options.rules)
-    make_table, parallel = partial(RemoteObject, Table) if options.ray else Table, 1
+    make_table, parallel = partial(RemoteObject, EnginePair) if options.ray else EnginePair, 1
     matches = [
         Match(terms, folder, settle, options.timeout, make_table)
         for folder, terms in _pairings(options).items()

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.files import cache_folder, write_atomically
-from ..engine.go.board.layout import BLACK, BOTH, MAX_SIZE, MIN_SIZE, PASS, WHITE
-from ..engine.go.game import MAX_KOMI, USUAL_SIZE, Game, Move, Setup
-from ..engine.go.handicap import HANDICAP_KOMI, free_handicap
+from ..engine.go.board.layout import BLACK, BOTH, PASS, WHITE
+from ..engine.go.diagram import show_board
+from ..engine.go.game import MAX_KOMI, USUAL_SIZE, Game
+from ..engine.go.handicap import handicap_setup
 from ..engine.go.notation import (
     COLOR_LETTERS,
     format_result,
@@ -19,41 +20,46 @@ from ..engine.go.notation import (
     parse_color,
     parse_vertex,
 )
-from ..engine.go.play.analysis import Analyst
-from ..engine.go.play.levels import FULL_STRENGTH, LEVELS
+from ..engine.go.play.options import FULL_STRENGTH, LEVEL, SECONDS, VISITS, PlayingOptions
 from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.rules import RULE_SETS, parse_rules
 from ..engine.go.sgf.reader import read_record
 from ..engine.go.sgf.writer import game_to_sgf
-from ..engine.search.limits import UNLIMITED, Budget
-from ..gtp.board_commands import show_board
+from ..engine.search.limits import UNTIMED
 from .engine_options import add_engine_arguments
-from .values import number, path, whole
+from .values import board_size, number, path, whole
 from .wiring import Blueprint
 
 HELP = "Type a point such as D4, or: pass, undo, hint, score, save [FILE], resign, quit, help."
 HINTS, HINT_LENGTH = 3, 5
+DEFAULT_SECONDS = 2.0
+PROMPT = UNTIMED._replace(is_saved=True)  # a person is waiting, so an obvious move comes at once
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("game", nargs="?", type=path, help="an SGF file to go on with")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), help=f"default {USUAL_SIZE}")
+    add("--size", type=board_size, help=f"such as 9, or 9x13 for 9 wide (default {USUAL_SIZE})")
     add("--color", type=str.lower, choices=("black", "white", "b", "w"), help="yours")
     add("--handicap", type=whole(0), default=0, help="Black's stones")
     add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default 7.5, or with a handicap 0.5")
     add("--rules", default="chinese", help=", ".join(RULE_SETS))
-    add("--level", type=whole(min(LEVELS), FULL_STRENGTH), default=FULL_STRENGTH)
-    add("--seconds", type=number(0.001), default=2.0, help="the most for a move or a hint")
-    add("--visits", type=whole(1, 2**30), default=UNLIMITED, help="the same")
+    add("--level", type=number(*LEVEL), default=FULL_STRENGTH)
+    add(
+        "--seconds",
+        type=number(*SECONDS),
+        default=DEFAULT_SECONDS,
+        help="the most for a move or a hint",
+    )
+    add("--visits", type=number(*VISITS), help="the same")
     add_engine_arguments(parser)
 
 
-class Table:
+class TerminalGame:
     """A game between the person at the terminal and Kosumi."""
 
-    def __init__(self, player: Player, game: Game, human: int, options: argparse.Namespace) -> None:
+    def __init__(self, player: Player, game: Game, human: int, options: PlayingOptions) -> None:
         self.player, self.game, self.human, self.options = player, game, human, options
         self.result = ""
         self.saved_moves = list(game.moves)
@@ -79,13 +85,10 @@ class Table:
 
     def reply(self) -> None:
         """Let Kosumi move if it is its turn, and show the board."""
-        color, options = BOTH - self.human, self.options
+        color = BOTH - self.human
         if self.result or self.game.to_move != color:
             return self._show()
-        budget = Budget(options.seconds, options.seconds, is_saved=True)
-        point = self.player.choose_move(
-            self.game, Turn(color, budget, options.visits, level=options.level)
-        )
+        point = self.player.think(self.game, Turn(color, PROMPT), self.options)
         if point == RESIGN:
             self._show()
             print("Kosumi resigns.")
@@ -120,16 +123,17 @@ class Table:
         self._show()
 
     def _hint(self) -> None:
-        game, search = self.game, self.player.search
-        search.set_root(game, self.human)
-        search.run_for(self.options.seconds, self.options.visits)
-        for choice in Analyst(self.player, game, self.human).analysis(HINTS).choices:
+        game, options = self.game, self.options
+        analyst = self.player.analyse(
+            game, self.human, visits=options.most_visits, seconds=options.most_seconds()
+        )
+        for choice in analyst.analysis(HINTS).choices:
             first, *rest = (format_vertex(point, game.size) for point in choice.line[:HINT_LENGTH])
             outlook = f"you win {choice.win_rate:.0%}, by {choice.score:+.1f} points"
             print(f"{first}: {outlook}" + (f"; then {' '.join(rest)}" if rest else ""))
         # What the hint has read must not make a weak level stronger.
         if self.options.level < FULL_STRENGTH:
-            search.forget()
+            self.player.forget()
 
     def save(self, file: Path, may_replace: bool = False) -> None:
         """Write the game, but not over a file that something else made."""
@@ -167,13 +171,8 @@ def _starting_game(options: argparse.Namespace, usual_size: int) -> Game:
     if options.game:
         record = read_record(options.game, rules)
         game = Game(record.setup, record.moves)
-    elif options.handicap > 1:
-        stones = tuple(Move(BLACK, point) for point in free_handicap(size, options.handicap))
-        game = Game(Setup(size, HANDICAP_KOMI, rules, stones, WHITE))
     else:
-        game = Game(
-            Setup(size, HANDICAP_KOMI, rules) if options.handicap else Setup(size, rules=rules)
-        )
+        game = Game(handicap_setup(size, rules, options.handicap))
     return game if options.komi is None else game.with_setup(komi=options.komi)
 
 
@@ -181,26 +180,25 @@ def run(options: argparse.Namespace) -> None:
     """Play until the person quits."""
     blueprint = Blueprint(options)
     game = _starting_game(options, blueprint.only_size or USUAL_SIZE)
-    if blueprint.network:
-        blueprint.network.require_size(game.size)
+    blueprint.require_size(game.size)
     human = parse_color(options.color) if options.color else game.to_move if options.game else BLACK
     print("Warming up; the first start takes a minute.", file=sys.stderr)
-    table = Table(blueprint.build(), game, human, options)
+    terminal = TerminalGame(blueprint.build(), game, human, blueprint.options)
     print(f"You are {'Black (X)' if human == BLACK else 'White (O)'}. {HELP}")
     with suppress(ImportError):
         import readline  # noqa: F401  # importing it gives `input` editing and a history
     try:
-        table.reply()
+        terminal.reply()
         while True:
             word, _, rest = input("> ").strip().partition(" ")
             if word.lower() in ("quit", "exit"):
                 break
             try:
                 if word:
-                    table.obey(word.lower(), rest.strip())
+                    terminal.obey(word.lower(), rest.strip())
             except (KosumiError, OSError, RuntimeError, ValueError) as error:
                 print(f"Sorry: {error}.")
     except (EOFError, KeyboardInterrupt):
         print()
-    if table.game.moves != table.saved_moves:
-        table.save(cache_folder() / "last-game.sgf", may_replace=True)
+    if terminal.game.moves != terminal.saved_moves:
+        terminal.save(cache_folder() / "last-game.sgf", may_replace=True)

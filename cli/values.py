@@ -2,9 +2,13 @@
 
 import argparse
 import math
-import re
 from collections.abc import Callable
 from pathlib import Path
+
+from ..api.options import parse_memory
+from ..engine.base.checks import Range
+from ..engine.base.errors import KosumiError
+from ..engine.base.shape import Shape, Size
 
 
 def number(low: float, high: float = math.inf, kind: type = float) -> Callable[[str], float]:
@@ -15,10 +19,8 @@ def number(low: float, high: float = math.inf, kind: type = float) -> Callable[[
             value = kind(text)
         except ValueError:
             value = math.nan
-        if not (low <= value <= high and math.isfinite(value)):
-            noun = "whole number" if kind is int else "number"
-            limits = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-            raise argparse.ArgumentTypeError(f"{text!r} is not a {noun} {limits}")
+        if not (allowed := Range(low, high, kind)).holds(value):
+            raise argparse.ArgumentTypeError(f"{text!r} is not {allowed}")
         return value
 
     return parse
@@ -35,9 +37,16 @@ def path(text: str) -> Path:
 
 
 def memory_size(text: str) -> int:
-    """Read bytes from `512MiB`, `2G` and the like. A bare number is GiB, or from 128 on, MiB."""
-    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:([MG])(?:I?B)?)?", text.strip().upper())
-    if not match or not float(match[1]):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 800MiB or 2GiB")
-    unit = match[2] or ("M" if float(match[1]) >= 128 else "G")
-    return int(float(match[1]) * (2**20 if unit == "M" else 2**30))
+    """Read bytes; see `parse_memory`."""
+    try:
+        return parse_memory(text)
+    except KosumiError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def board_size(text: str) -> Size:
+    """Read `19`, or a width and a height such as `9x13`."""
+    try:
+        return Shape.parse(text).size
+    except KosumiError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

@@ -6,6 +6,11 @@ PACKAGES = ("engine.board", "engine.features", "engine.review", "engine.rollout"
 # An old module, and the modules that now hold its names, with spaces between them. A module whose
 # path has not changed is listed if names have left it, or may be served by NETWORK_WRAPPERS.
 MODULES = {
+    "bench.table": "bench.engine_pair",
+    "cli.play": "",
+    "cli.wiring": "api.builder",
+    "gtp.cgos_game": "",
+    "gtp.session": "engine.go.play.options",
     "engine.analysis": "engine.go.play.analysis",
     "engine.board.area": "engine.go.board.area",
     "engine.board.chains": "engine.go.board.chains",
@@ -37,7 +42,7 @@ MODULES = {
     "engine.levels": "engine.go.play.levels",
     "engine.machine": "engine.base.machine",
     "engine.notation": "engine.go.notation",
-    "engine.player": "engine.go.play.player",
+    "engine.player": "engine.go.play.player engine.search.limits",
     "engine.probability": "engine.base.probability",
     "engine.random": "engine.base.random",
     "engine.records": "engine.go.sgf.reader",
@@ -58,7 +63,7 @@ MODULES = {
     "engine.search.ensemble": "engine.go.adapters.ensemble",
     "engine.search.evaluator": "engine.go.adapters.search",
     "engine.search.remote": "engine.go.adapters.search",
-    "engine.search.search": "engine.search.tree_search",
+    "engine.search.search": "engine.search.tree_search engine.search.limits",
     "engine.search.simulation": "engine.search.state",
     "engine.search.worker": "",
     "engine.selfplay.go": "engine.go.adapters.selfplay",
@@ -136,6 +141,13 @@ NETWORK_WRAPPERS = "compatibility.networks"
 
 # A name that is now spelt otherwise, or that a wrapper stands for: "module:name", and its place.
 NAMES = {
+    "bench.table:Table": "bench.engine_pair:EnginePair",
+    "cli.play:Table": "compatibility.commands",
+    "engine.endgame:Plan": "engine.go.play.endgame:AllowedMoves",
+    "engine.endgame:plan_move": "engine.go.play.endgame:allowed_moves",
+    "engine.records:Record": "engine.go.sgf.reader:GameRecord",
+    "gtp.cgos_game:Style": "compatibility.commands",
+    "gtp.session:Options": "compatibility.commands",
     "engine.features.encoding:Encoding": "compatibility.search",
     "engine.search.cache:new_cache": "compatibility.search",
     "engine.search.remote:Leaves": "compatibility.search",

@@ -19,7 +19,6 @@ from .session import Handler, Session
 
 SCALE = 10_000  # Leela Zero's probabilities are whole numbers of this
 DEFAULT_INTERVAL = 1.0  # seconds
-PRUNING_SECONDS = 0.05  # a client that moves on must be answered within a tenth of a second
 EXTRAS = ("ownership", "movesOwnership", "pvVisits", "pvEdgeVisits", "rootInfo")
 UNMEASURED = ("ownershipStdev", "movesOwnershipStdev")
 
@@ -123,9 +122,14 @@ def _analyze(session: Session, *words: str, is_katago: bool) -> None:
 
     channel.open_reply(session.command)
     if not should_stop() and (player := session.player(give_up=should_stop)):
-        reporter, search = _Reporter(session, request), player.search
-        search.set_root(session.game, request.color, PRUNING_SECONDS, request.avoided)
-        search.run(should_stop=lambda: should_stop() or bool(reporter.poll(player)))
+        reporter = _Reporter(session, request)
+        player.analyse(
+            session.game,
+            request.color,
+            avoided=request.avoided,
+            is_live=True,
+            should_stop=lambda: should_stop() or bool(reporter.poll(player)),
+        )
 
 
 def _genmove_analyze(session: Session, *words: str, is_katago: bool) -> str:
@@ -134,7 +138,7 @@ def _genmove_analyze(session: Session, *words: str, is_katago: bool) -> str:
     reporter = _Reporter(session, request)
     point = session.think(Turn(request.color, avoided=request.avoided), reporter.poll)
     # Some clients read only the last report, so there is one even after the shortest search.
-    if (player := session.player(0)) and player.search.is_at(session.game, request.color):
+    if (player := session.player(0)) and player.findings(session.game, request.color):
         reporter.send(player)
     session.commit(request.color, point)
     return f"play {format_move(point, session.game.size)}"

@@ -19,7 +19,6 @@ from ..engine.go.game import Game
 from ..engine.go.notation import COLOR_LETTERS, format_vertex
 from ..engine.go.play.analysis import Analyst, Choice
 from ..engine.go.play.player import Player
-from .analysis_commands import PRUNING_SECONDS
 from .channel import MAX_LINE_BYTES, read_lines
 from .queries import KNOWN_FIELDS, FieldError, Query, parse_query, typed
 
@@ -164,24 +163,18 @@ class AnalysisServer:
 
     def _search(self, player: Player, job: _Job) -> bool:
         """Search until the job is done, or a more urgent one waits; tell whether it is done."""
-        query, search = job.query, player.search
+        query = job.query
         game = Game(query.setup, query.moves[: job.turn])
         color = query.moves[job.turn].color if job.turn < len(query.moves) else game.to_move
         if self._should_forget:
             self._should_forget = False
-            search.forget()
-        search.set_root(game, color, PRUNING_SECONDS, query.avoided)
-        analyst = Analyst(player, game, color)
-        if query.root_noise:
-            priors = np.maximum(analyst.policy(), 0)
-            flatter = priors ** (1 / (1 + 4 * query.root_noise))
-            search.restrict(None, flatter / flatter.sum() - priors)
-        started = time.monotonic()
+            player.forget()
+        analyst, started = Analyst(player, game, color), time.monotonic()
         due, has_given_way = started + query.report_seconds, False
 
         def should_stop() -> bool:
             nonlocal due, has_given_way
-            if self._is_cut_short(job) or job.seconds + time.monotonic() - started >= query.seconds:
+            if self._is_cut_short(job):
                 return True
             if time.monotonic() >= due:
                 self._report(job, _result(query, analyst, color), is_during_search=True)
@@ -190,10 +183,19 @@ class AnalysisServer:
                 has_given_way = any(other.urgency > job.urgency for other in self._jobs)
             return has_given_way
 
-        search.run(query.visits, should_stop)
+        player.analyse(
+            game,
+            color,
+            visits=query.visits,
+            seconds=query.seconds - job.seconds,
+            avoided=query.avoided,
+            root_noise=query.root_noise,
+            is_live=True,
+            should_stop=should_stop,
+        )
         job.seconds += time.monotonic() - started
         job.result = _result(query, analyst, color)
-        return not has_given_way or search.visits >= query.visits
+        return not has_given_way or analyst.visits >= query.visits
 
     def serve(self, make_player: Callable[[], Player]) -> None:
         """Answer until the input has ended and every query with an end has its reply."""

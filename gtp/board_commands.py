@@ -6,10 +6,11 @@ from pathlib import Path
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.shape import Shape
-from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE, row_and_column
+from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.go.diagram import show_board
 from ..engine.go.game import Game, Move
 from ..engine.go.handicap import fixed_handicap, free_handicap
-from ..engine.go.notation import COLUMNS, format_vertices, parse_color, parse_vertex
+from ..engine.go.notation import format_vertices, parse_color, parse_vertex
 from ..engine.go.rules import parse_rules
 from ..engine.go.sgf.reader import read_record
 from ..engine.go.sgf.writer import game_to_sgf
@@ -103,23 +104,6 @@ def _loadsgf(session: Session, first_word: str, *_: str) -> None:
 
 def _printsgf(session: Session) -> str:
     return game_to_sgf(session.game, {}).decode()
-
-
-def show_board(game: Game) -> str:
-    """Draw a game as text, after a line break, with the last move in brackets."""
-    letters = "   " + " ".join(COLUMNS[: game.shape.columns])
-    rows = [
-        f"{game.shape.rows - index:2} " + " ".join(".XO"[color] for color in row) + " "
-        for index, row in enumerate(game.stones())
-    ]
-    if game.moves and game.moves[-1].point != PASS:
-        row, column = row_and_column(game.moves[-1].point)
-        text, at = rows[row], 3 + 2 * column
-        rows[row] = f"{text[: at - 1]}({text[at]}){text[at + 2 :]}"
-    mover = "Black (X)" if game.to_move == BLACK else "White (O)"
-    return "\n".join(
-        ["", letters, *map(str.rstrip, rows), f"{mover} to move, komi {game.setup.komi:g}"]
-    )
 
 
 COMMANDS: dict[str, Handler] = {

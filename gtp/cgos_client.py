@@ -12,11 +12,10 @@ from pathlib import Path
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.files import write_atomically
-from ..engine.go.board.layout import BOTH
 from ..engine.go.notation import parse_color
+from ..engine.go.play.options import PlayingOptions
 from ..engine.go.play.player import Player
-from .analysis_commands import PRUNING_SECONDS
-from .cgos_game import CgosGame, Style
+from .cgos_game import CgosGame
 from .channel import read_lines
 
 MESSAGES = ("protocol", "username", "password", "setup", "play", "genmove", "gameover")
@@ -102,7 +101,9 @@ class _Link:
 class CgosClient:
     """Plays game after game with a warm player."""
 
-    def __init__(self, account: Account, player: Player, style: Style, folder: Path) -> None:
+    def __init__(
+        self, account: Account, player: Player, style: PlayingOptions, folder: Path
+    ) -> None:
         """The games are saved in `folder`."""
         self._account, self._player, self._style, self._folder = account, player, style, folder
         self._game: CgosGame | None = None
@@ -187,8 +188,7 @@ class CgosClient:
             self._end_game("?")
         self._game, self._resume_by, self._has_played = game, None, True
         log.info("game %d, from move %d", game.number, len(game.game.moves) + 1)
-        if evaluator := self._player.search.evaluator:
-            evaluator.prepare(game.game.size)
+        self._player.prepare(game.game.size)
 
     def _move(self, link: _Link, current: CgosGame, words: list[str]) -> None:
         color, move, analysis = current.choose(self._player, self._style, words, link.has_news)
@@ -197,9 +197,8 @@ class CgosClient:
         link.send(f"{move} {analysis}".strip() if self._sends_analysis else move)
         current.play(color, move)
         self._wait = FIRST_WAIT
-        if self._style.ponder and move != "resign" and current.game.position.passes < 2:
-            self._player.search.set_root(current.game, BOTH - color, PRUNING_SECONDS)
-            self._player.search.run(self._style.turn.visits, link.has_news)
+        if move != "resign":
+            self._player.ponder(current.game, self._style, link.has_news)
 
     def _save(self, result: str) -> None:
         if self._game:

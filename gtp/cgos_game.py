@@ -1,11 +1,9 @@
 """One game on a CGOS server: its messages, and the replies with their analysis."""
 
 import json
-import math
 import string
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,26 +12,16 @@ from ..engine.go.board.layout import BLACK, WHITE
 from ..engine.go.game import Game, Setup
 from ..engine.go.notation import format_vertex, format_vertices, parse_color, parse_vertex
 from ..engine.go.play.analysis import Analyst
-from ..engine.go.play.clock import DEFAULT_LAG, Clock, TimeControl
+from ..engine.go.play.clock import Clock, TimeControl
+from ..engine.go.play.options import PlayingOptions
 from ..engine.go.play.player import Player, Turn
 from ..engine.go.rules import RULE_SETS
 from ..engine.go.sgf.writer import game_to_sgf
-from ..engine.search.limits import Budget
 from .arguments import format_move, parse_integer, parse_number
 
 MOVES_SENT = 5
 OWNERSHIP_DIGITS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+"
 ANALYSIS_SECONDS = 5.0  # with less than this left, the move goes alone
-
-
-@dataclass(frozen=True)
-class Style:
-    """How the bot plays. The clock may cut `turn` and `seconds` short."""
-
-    turn: Turn
-    seconds: float = math.inf
-    lag: float = DEFAULT_LAG
-    ponder: bool = False
 
 
 class CgosGame:
@@ -57,7 +45,11 @@ class CgosGame:
             self.game.play(color, parse_vertex(vertex, self.game.size))
 
     def choose(
-        self, player: Player, style: Style, words: list[str], interrupted: Callable[[], bool]
+        self,
+        player: Player,
+        style: PlayingOptions,
+        words: list[str],
+        interrupted: Callable[[], bool],
     ) -> tuple[int, str, str]:
         """Answer the words after `genmove`; return the colour, the move and JSON analysis."""
         if len(words) != 2:
@@ -65,11 +57,7 @@ class CgosGame:
         color, left = parse_color(words[0]), max(parse_number(words[1], "time") / 1000, 0.0)
         game, clock = self.game, Clock(self.control, style.lag)
         clock.set_time_left(left, 0)
-        usual, limit, is_saved = clock.budget_for(game)
-        budget = Budget(min(usual, style.seconds), min(limit, style.seconds), is_saved)
-        point = player.choose_move(
-            game, replace(style.turn, color=color, budget=budget), interrupted
-        )
+        point = player.think(game, Turn(color), style, clock=clock, interrupted=interrupted)
         analysis = self._analysis(player, color) if left > ANALYSIS_SECONDS else ""
         return color, format_move(point, game.size), analysis
 

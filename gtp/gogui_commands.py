@@ -9,6 +9,7 @@ from ..engine.go.board.layout import PASS
 from ..engine.go.game import Game, Move
 from ..engine.go.notation import parse_color, parse_vertex
 from ..engine.go.play.levels import LEVELS
+from ..engine.go.play.options import SECONDS, VISITS
 from .arguments import parse_flag, parse_integer, parse_number
 from .session import Handler, Session
 
@@ -65,9 +66,9 @@ def _parameters(session: Session, name: str | None = None, text: str = "") -> st
     if name in FLAGS:
         value = parse_flag(text, name)
     elif name == "seconds":
-        value = parse_number(text, name, low=0) or None
+        value = max(seconds, SECONDS.low) if (seconds := parse_number(text, name, low=0)) else None
     elif name == "visits":
-        value = max(parse_integer(text, name), 0) or None
+        value = min(max(parse_integer(text, name), 0), VISITS.high) or None
     elif name == "level":
         if (value := parse_integer(text, name)) not in LEVELS:
             raise KosumiError(f"the level must be from {min(LEVELS)} to {max(LEVELS)}")
@@ -78,12 +79,12 @@ def _parameters(session: Session, name: str | None = None, text: str = "") -> st
 
 
 def _search_parameters(session: Session, name: str | None = None, text: str = "") -> str | None:
-    search = session.ready_player().search
+    player = session.ready_player()
     if name is not None:
-        return search.configure(search.settings.changed(name, text))
+        return player.configure(player.settings.changed(name, text))
     return "\n".join(
         f"[{'bool' if isinstance(value, bool) else 'string'}] {key} {value:g}"
-        for key, value in asdict(search.settings).items()
+        for key, value in asdict(player.settings).items()
     )
 
 

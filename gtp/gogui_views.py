@@ -1,13 +1,11 @@
 """GoGui's analysis window: the six views of the AlphaGo paper's Figure 5, and ownership."""
 
 from dataclasses import replace
+from typing import Literal
 
-from ..engine.base.errors import KosumiError
-from ..engine.go.adapters.search import evaluate_positions
 from ..engine.go.board.layout import point_of_move
 from ..engine.go.board.position import play
 from ..engine.go.play.analysis import Analyst
-from ..engine.search.inputs import Encoder
 from .graphics import draw_ownership, draw_percentages, draw_variation
 from .session import Handler, Session
 
@@ -19,54 +17,44 @@ PAPER_ROLLOUT_SHARE = 0.5
 def _searched(session: Session) -> Analyst:
     """Search the position, unless the last view did: all the views should show one search."""
     player, game = session.ready_player(), session.game
-    if not (
-        player.search.is_at(game, game.to_move) and session.viewed_visits == player.search.visits
-    ):
-        session.search_position(player)
-        session.viewed_visits = player.search.visits
-    return Analyst(player, game, game.to_move)
+    analyst = player.findings(game, game.to_move)
+    if analyst is None or analyst.visits != session.viewed_visits:
+        analyst = session.search_position(player)
+        session.viewed_visits = analyst.visits
+    return analyst
 
 
 def _value_network(session: Session) -> str:
-    game, evaluator = session.game, session.ready_player().search.evaluator
-    if evaluator is None:
-        raise KosumiError("there is no network")
-    encoder, chances = Encoder(evaluator.encoding), {}
+    game, player, chances = session.game, session.ready_player(), {}
     for move in game.legal_moves(game.to_move).tolist():
         point, position = point_of_move(move, game.size), game.position_for(game.to_move)
         play(position, point, game.to_move)
-        chances[point] = (1 - evaluate_positions(evaluator, encoder, [position], [0]).value[0]) / 2
+        chances[point] = (1 - player.evaluate(position).value[0]) / 2
         if session.should_hurry():
             break
     return "\n".join(draw_percentages(chances, game.size, "win rate after each move"))
 
 
-def _tree_values(session: Session, kind: str) -> str:
-    _searched(session)
-    search, size, chances = session.ready_player().search, session.game.size, {}
-    for candidate in search.report().candidates:
-        total, count = search.tree.nodes[[f"{kind}_sum", f"{kind}_visits"]][candidate.node].item()
-        if count >= LEAST_VISITS:
-            chances[point_of_move(candidate.move, size)] = (1 + total / count) / 2
-    return "\n".join(draw_percentages(chances, size, "win rate"))
+def _tree_values(session: Session, source: Literal["value", "rollout"]) -> str:
+    chances = _searched(session).unmixed_win_rates(source, fewest=LEAST_VISITS)
+    return "\n".join(draw_percentages(chances, session.game.size, "win rate"))
 
 
 def _tree_rollouts(session: Session) -> str:
-    search = session.ready_player().search
-    settings = search.settings
+    player = session.ready_player()
+    settings = player.settings
     if not settings.rollout_share:
-        search.configure(replace(settings, rollout_share=PAPER_ROLLOUT_SHARE))
+        player.configure(replace(settings, rollout_share=PAPER_ROLLOUT_SHARE))
     try:
         return _tree_values(session, "rollout")
     finally:
         if not settings.rollout_share:
-            search.configure(settings)
+            player.configure(settings)
 
 
 def _policy(session: Session) -> str:
     player, game = session.ready_player(), session.game
-    player.search.set_root(game, game.to_move)
-    priors = enumerate(Analyst(player, game, game.to_move).policy().tolist())
+    priors = enumerate(player.analyse(game, game.to_move, visits=1).policy().tolist())
     shares = {point_of_move(move, game.size): p for move, p in priors if p >= LEAST_SHARE}
     return "\n".join(draw_percentages(shares, game.size, "probability"))
 

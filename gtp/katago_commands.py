@@ -8,13 +8,11 @@ import numpy as np
 from ..engine.base.errors import KosumiError
 from ..engine.base.probability import softmax
 from ..engine.base.shape import Shape
-from ..engine.go.adapters.search import evaluate_positions
 from ..engine.go.board.layout import WHITE
 from ..engine.go.features.symmetry import turned_moves
 from ..engine.go.notation import is_color, parse_color
 from ..engine.go.rules import CHINESE, RULE_SETS, Rules, parse_rules
 from ..engine.search.evaluator import Evaluation
-from ..engine.search.inputs import Encoder
 from .session import Handler, Session
 
 # Each JSON key: the field of `Rules`, and the meaning of each value that Kosumi plays.
@@ -105,12 +103,9 @@ def _raw_network(session: Session, first: str, second: str | None = None) -> str
             "syntax error: give an optional colour, "
             f"then a symmetry from 0 to {symmetries[-1]} or all"
         )
-    evaluator = session.ready_player().search.evaluator
-    if evaluator is None:
-        raise KosumiError("there is no network")
-    encoder, legal, lines = Encoder(evaluator.encoding), game.legal_moves(color), []
+    player, legal, lines = session.ready_player(), game.legal_moves(color), []
     for symmetry in names[choice]:
-        result = evaluate_positions(evaluator, encoder, [game.position_for(color)], [symmetry])
+        result = player.evaluate(game.position_for(color), symmetry)
         sign = 1 if color == WHITE else -1
         lines += [f"symmetry {symmetry}", *_raw_lines(result, legal, sign, game.shape)]
     return "\n".join(lines)

@@ -22,7 +22,7 @@ def _reg_genmove(session: Session, color: str) -> str:
     turn = Turn(parse_color(color), may_resign=False)
     # Asking twice must give one answer, which an inherited tree or other random numbers would not.
     if player := session.player(0):
-        player.search.forget()
+        player.forget()
     return format_move(session.think(turn), session.game.size)
 
 

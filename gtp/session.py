@@ -13,18 +13,17 @@ from ..engine.base.errors import KosumiError
 from ..engine.base.shape import Size
 from ..engine.base.threads import in_background
 from ..engine.go.board.layout import BLACK, WHITE
-from ..engine.go.game import Game, Setup
-from ..engine.go.play.clock import DEFAULT_LAG, Clock, TimeControl
+from ..engine.go.game import USUAL_SIZE, Game, Setup
+from ..engine.go.play.analysis import Analyst
+from ..engine.go.play.clock import Clock, TimeControl
 from ..engine.go.play.fallback import fallback_move
-from ..engine.go.play.levels import FULL_STRENGTH
+from ..engine.go.play.options import PlayingOptions
 from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.rules import CHINESE, Rules
-from ..engine.search.limits import UNLIMITED, UNTIMED, Budget
-from ..engine.search.tree_search import POLL_SECONDS
 from .channel import Channel, Command
 from .graphics import LiveGraphics
 
-DEFAULT_SECONDS = 3.0
+POLL_SECONDS = 0.01  # between looks at the client, while the player warms up
 FALLBACK_SECONDS = 0.3  # kept for `fallback_move`, which competes with the compiler for the GIL
 # A farewell this soon after a command was written with it, by a script that wants the answer.
 SCRIPT_SECONDS = 0.2
@@ -34,18 +33,12 @@ Handler = Callable[..., str | None]
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Options:
-    """How to play, as the command line sets it."""
+@dataclass(frozen=True, kw_only=True)
+class SessionOptions(PlayingOptions):
+    """What only GTP lets the user choose."""
 
-    seconds: float | None = None
-    visits: int | None = None
     rules: Rules | None = None
-    ponder: bool = False
-    resign: bool = True
-    lag: float = DEFAULT_LAG
     only_size: int | None = None  # of a network that plays no other
-    level: int = FULL_STRENGTH
     live_graphics: bool = False
 
 
@@ -62,11 +55,11 @@ class Session:
         channel: Channel,
         commands: dict[str, Handler],
         make_player: Callable[[], Player],
-        options: Options,
+        options: SessionOptions,
     ) -> None:
         """A handler takes the session and the command's words, and returns the reply."""
         self.channel, self.commands, self.options = channel, commands, options
-        self.game = Game(Setup(options.only_size or Setup.size, rules=options.rules or CHINESE))
+        self.game = Game(Setup(options.only_size or USUAL_SIZE, rules=options.rules or CHINESE))
         self.rules_are_stated = options.rules is not None
         self.clocks: dict[int, Clock] = {}
         self.is_pondering = False
@@ -99,11 +92,9 @@ class Session:
 
     def ponder(self) -> None:
         """Search on the opponent's time, until the channel has news."""
-        is_wanted = self.is_pondering and self.options.level == FULL_STRENGTH
-        if is_wanted and not self.channel.has_news() and (player := self.player(0)):
+        if self.is_pondering and not self.channel.has_news() and (player := self.player(0)):
             try:
-                player.search.set_root(self.game, self.game.to_move, POLL_SECONDS * 10)
-                player.search.run(self.options.visits or UNLIMITED, self.channel.has_news)
+                player.ponder(self.game, self.options, self.channel.has_news)
             except Exception:
                 # Nobody is waiting for a reply; if the fault lasts, the next search reports it.
                 log.exception("pondering failed")
@@ -114,8 +105,7 @@ class Session:
 
         def prepared(size: Size) -> Player:
             player = self._warming.result()
-            if player.search.evaluator:
-                player.search.evaluator.prepare(size)
+            player.prepare(size)
             return player
 
         has_failed = self._preparing.done() and self._preparing.exception()
@@ -170,7 +160,6 @@ class Session:
     def think(self, turn: Turn, watch: Callable[[Player], None] = lambda _: None) -> int:
         """Choose a move within the options and the clock. `watch` is called during the search."""
         options, clock = self.options, self.clocks.get(turn.color)
-        budget = clock.budget_for(self.game) if clock else UNTIMED
 
         def waited() -> float:
             return time.monotonic() - self._started
@@ -181,36 +170,32 @@ class Session:
         )
         if player is None:
             return fallback_move(self.game, turn.color)
-        is_unbounded = budget is UNTIMED and options.visits is None
-        seconds = options.seconds or (DEFAULT_SECONDS if is_unbounded else math.inf)
-        usual, limit = (min(max(part - waited(), 0.0), seconds) for part in budget[:2])
-        turn = replace(
-            turn,
-            budget=Budget(usual, limit, budget.is_saved),
-            visits=options.visits or UNLIMITED,
-            may_be_strict=not self.rules_are_stated,
-            may_resign=options.resign and turn.may_resign,
-            level=options.level,
-        )
         with LiveGraphics(player, self.game, turn.color, options.live_graphics) as graphics:
-            return player.choose_move(
-                self.game, turn, lambda: watch(player) or graphics.poll() or self.should_hurry()
+            return player.think(
+                self.game,
+                replace(turn, may_be_strict=not self.rules_are_stated),
+                options,
+                clock=clock,
+                waited=waited(),
+                interrupted=lambda: watch(player) or graphics.poll() or self.should_hurry(),
             )
 
-    def search_position(self, player: Player) -> None:
+    def search_position(self, player: Player) -> Analyst:
         """Search for as long as an untimed move would, at full strength, and choose nothing."""
         options, game = self.options, self.game
-        seconds = options.seconds or (math.inf if options.visits else DEFAULT_SECONDS)
-        player.search.set_root(game, game.to_move)
         with LiveGraphics(player, game, game.to_move, options.live_graphics) as graphics:
-            player.search.run_for(
-                seconds, options.visits or UNLIMITED, lambda: graphics.poll() or self.should_hurry()
+            return player.analyse(
+                game,
+                game.to_move,
+                visits=options.most_visits,
+                seconds=options.most_seconds(),
+                should_stop=lambda: graphics.poll() or self.should_hurry(),
             )
 
     def commit(self, color: int, point: int) -> None:
         """Play the move that `think` chose, and stop the clock."""
         if point != RESIGN:
             self.game.play(color, point)
-            self.is_pondering = self.options.ponder and self.game.position.passes < 2
+            self.is_pondering = self.options.ponder
         if color in self.clocks:
             self.clocks[color].charge(time.monotonic() - self._started)

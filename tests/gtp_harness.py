@@ -14,7 +14,7 @@ from kosumi.engine.search.settings import PRESETS
 from kosumi.gtp.channel import Channel
 from kosumi.gtp.commands import COMMANDS
 from kosumi.gtp.server import serve
-from kosumi.gtp.session import Options, Session
+from kosumi.gtp.session import Session, SessionOptions
 
 PATIENCE = 300  # seconds; enough for compiling
 
@@ -33,7 +33,9 @@ class Client:
         )
         self._files, self._lines = (source, sink), queue.SimpleQueue()
         channel, starting = Channel(source, sink), Future()
-        self.session = Session(channel, COMMANDS, make_player, Options(**{"visits": 60} | options))
+        self.session = Session(
+            channel, COMMANDS, make_player, SessionOptions(**{"visits": 60} | options)
+        )
         starting.set_result(self.session)
         self.serving = in_background(
             serve, channel, starting, {"name": "Kosumi", "protocol_version": "2"}

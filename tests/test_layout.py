@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -149,3 +150,14 @@ def test_every_package_goes_into_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {f"kosumi.{module.rpartition('.')[0]}" for module in FILES}
     assert set(listed) == {"kosumi", *folders}
+
+
+def test_clients_ask_the_player_and_never_its_search():
+    clients = [name for name in SOURCES if name.startswith(("gtp.", "api.", "engine.go.review."))]
+    assert not [
+        (name, node.lineno)
+        for name in [*clients, "cli.play", "cli.cgos", "cli.review", "cli.doctor"]
+        for node in ast.walk(ast.parse(FILES[name].read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr == "search"
+        if not (isinstance(node.value, ast.Name) and re.fullmatch("re|_[A-Z_]+", node.value.id))
+    ]

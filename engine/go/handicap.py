@@ -1,8 +1,12 @@
 """Where handicap stones go, and the komi that goes with them."""
 
+from dataclasses import replace
+
 from ..base.errors import KosumiError
 from ..base.shape import Shape, Size
-from .board.layout import board_points, point_at, row_and_column, steps_to_edge
+from .board.layout import BLACK, WHITE, board_points, point_at, row_and_column, steps_to_edge
+from .game import Move, Setup
+from .rules import Rules
 
 SMALLEST_HANDICAP_BOARD = 7
 FOURTH_LINE_STARS = 13  # lines; a shorter side has its star points on the third
@@ -49,3 +53,12 @@ def free_handicap(size: Size, count: int) -> list[int]:
         here = complex(*row_and_column(point))
         room = {p: min(r, abs(complex(*row_and_column(p)) - here)) for p, r in room.items()}
     return chosen
+
+
+def handicap_setup(size: Size, rules: Rules, handicap: int) -> Setup:
+    """Return the start of a game, with its usual komi. A handicap of 1 only takes the komi away."""
+    setup = Setup(size, rules=rules)
+    if handicap < 2:
+        return replace(setup, komi=HANDICAP_KOMI) if handicap else setup
+    stones = tuple(Move(BLACK, point) for point in free_handicap(size, handicap))
+    return replace(setup, komi=HANDICAP_KOMI, stones=stones, first_mover=WHITE)

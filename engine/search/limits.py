@@ -3,9 +3,10 @@
 import math
 import time
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from .report import Report
+if TYPE_CHECKING:  # the command line reads these limits before it loads Numba
+    from .report import Report
 
 UNLIMITED = 2**30  # visits; their counters have 32 bits
 CHECK_SECONDS = 0.1  # between looks at whether the choice can still change
@@ -40,7 +41,7 @@ class RunningSearch(Protocol):
         """How long it may go on after it is told to stop."""
         ...
 
-    def report(self) -> Report:
+    def report(self) -> "Report":
         """Return the statistics so far."""
         ...
 

@@ -16,11 +16,10 @@ from helpers import KOSUMI, mutations
 from kosumi.cli.main import main
 from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.base.threads import in_background
-from kosumi.engine.go.board.layout import BLACK
-from kosumi.engine.go.play.player import Turn
+from kosumi.engine.go.play.options import PlayingOptions
 from kosumi.gtp import cgos_client
 from kosumi.gtp.cgos_client import Account, CgosClient
-from kosumi.gtp.cgos_game import CgosGame, Style
+from kosumi.gtp.cgos_game import CgosGame
 
 PASSWORD = "s3cret-word"
 SETUP = "setup 42 5 0.5 300000 other(1800?) bot(1650)"
@@ -36,7 +35,7 @@ def server(monkeypatch):
 
 def start(server, player, folder, games=1, **style):
     account = Account("127.0.0.1", server.port, "bot", PASSWORD, "1.0")
-    client = CgosClient(account, player, Style(Turn(BLACK, visits=12), **style), folder)
+    client = CgosClient(account, player, PlayingOptions(visits=12, **style), folder)
     return in_background(client.run, lambda: client.finished >= games)
 
 
@@ -131,7 +130,7 @@ def test_mutated_messages_are_obeyed_or_refused_cleanly(player):
         with contextlib.suppress(KosumiError):
             game = CgosGame(setup.split())
             sgf.Sgf_game.from_bytes(game.to_sgf("2026-01-02", "?"))
-            played.append(game.choose(player, Style(Turn(BLACK, visits=1)), request.split(), bool))
+            played.append(game.choose(player, PlayingOptions(visits=1), request.split(), bool))
     assert 20 < len(played) < 500 and np.all([move for _, move, _ in played])
 
 

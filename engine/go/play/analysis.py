@@ -1,7 +1,7 @@
 """A search's findings as people and clients want them: lines of play, ownership and the policy."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from ...search.inputs import Encoder
 from ...search.pruning import children
 from ...search.report import Candidate, variation_with_visits
 from ...search.tree import NO_NODE, ROOT
-from ..adapters.search import evaluate_positions
+from ..adapters.search import GoSearch, evaluate_positions
 from ..board.layout import BLACK, point_of_move
 from ..board.position import Position, play
 from ..game import Game
 from ..rollout.ownership import rollout_ownership
-from .player import Player
+from ..rollout.weights import PolicyTables
 
 OWNERSHIP_ROLLOUTS = 8
 FEWEST_LEAVES = 8  # for their mean ownership to be better than the root's own
@@ -54,13 +54,25 @@ class Analysis:
     choices: list[Choice]  # the best first; never empty
 
 
+class _Searcher(Protocol):
+    """What an analyst needs of a `Player`."""
+
+    search: GoSearch
+    tables: PolicyTables
+
+
 class Analyst:
     """Reads the player's search, whose root is `game` with `color` to move, even as it runs."""
 
-    def __init__(self, player: Player, game: Game, color: int) -> None:
+    def __init__(self, player: _Searcher, game: Game, color: int) -> None:
         self._player, self._shape = player, game.shape
         self._position = game.position_for(color)
         self._owners: dict[int | None, np.ndarray] = {}
+
+    @property
+    def visits(self) -> int:
+        """The simulations so far."""
+        return self._player.search.visits
 
     def analysis(self, most: int | None = None, fewest: int = 0) -> Analysis:
         """Return at `most` so many moves, and unvisited ones by their prior up to `fewest`."""
@@ -85,6 +97,18 @@ class Analyst:
         return Analysis(
             report.visits, min(max((1 + report.value) / 2, 0), 1), report.score, choices
         )
+
+    def unmixed_win_rates(
+        self, source: Literal["value", "rollout"], fewest: int
+    ) -> dict[int, float]:
+        """Return the win rates by one source alone, by point, where it has `fewest` results."""
+        search, win_rates = self._player.search, {}
+        sums = search.tree.nodes[[f"{source}_sum", f"{source}_visits"]]
+        for candidate in search.report().candidates:
+            total, count = sums[candidate.node].item()
+            if count >= fewest:
+                win_rates[point_of_move(candidate.move, self._shape)] = (1 + total / count) / 2
+        return win_rates
 
     def policy(self) -> np.ndarray:
         """Return the priors, [moves] by move index, with -1 for an illegal move."""

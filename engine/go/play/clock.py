@@ -6,12 +6,31 @@ from dataclasses import dataclass
 from ...search.limits import Budget
 from ..board.layout import EMPTY
 from ..game import Game
+from .options import DEFAULT_LAG
 
-DEFAULT_LAG = 0.25  # seconds a move that the other side's clock may count and ours cannot see
 SAFETY = 0.95  # of the time that running out of would lose the game, or a period
 EXTENSION = 2.5  # times the usual, for a search that is undecided
 MIDDLE_GAME, MIDDLE_GAME_WIDTH = 0.3, 0.2  # in moves for each point of the board
 LONGEST_GAME = 2  # likewise; where the papers cut a game off
+OFF_PEAK_EMPHASIS = 0.6  # a move's share of the time outside the middle game, which adds up to 1
+
+# Our moves still to come: the most of three estimates, and a few more.
+USUAL_MOVES = 0.42  # for each point, in a whole game
+MOVES_PER_EMPTY_POINT = 0.25  # against a weak opponent, who may play on until the board is full
+FEWEST_MOVES = 0.05  # for each point, so that the estimate never runs down
+SPARE_MOVES = 8
+
+# With overtime.
+MAIN_TIME_HASTE = 1.5  # main time can all be spent, so it is spent sooner
+OVERTIME_SHARE = 0.85  # of a move's overtime, that it usually takes
+BORROWING, STONES_TO_BORROW = 1.5, 3  # with more stones left, a move may take so many shares
+
+# Without.
+INCREMENT_SHARE = 0.9  # that a move usually takes
+RESERVED_LAGS, LARGEST_RESERVE = 2, 1 / 2  # the second is a share of the main time
+MOST_WITH_INCREMENT, MOST_IN_SUDDEN_DEATH = 1 / 2, 1 / 8  # of the time left, for one move
+
+WAITING_SHARE = 1 / 3  # of the time left, that may go on starting up
 
 
 @dataclass(frozen=True)
@@ -65,7 +84,8 @@ class Clock:
 
     def longest_wait(self) -> float:
         """Return how long one move can be put off, once, without risking the game."""
-        return min(self.main / 3 + SAFETY * self._overtime, self.control.move_limit) - self.lag
+        affordable = WAITING_SHARE * self.main + SAFETY * self._overtime
+        return min(affordable, self.control.move_limit) - self.lag
 
     def budget_for(self, game: Game) -> Budget:
         """Plan the next move of a game."""
@@ -73,21 +93,31 @@ class Clock:
 
     def budget(self, area: int, moves: int, empty_points: int) -> Budget:
         """Plan the next move, on a board of `area` points after `moves` moves."""
-        # A weak opponent may play on until the board is full, so the estimate never runs down.
-        moves_left = max(0.42 * area - moves / 2, 0.25 * empty_points, 0.05 * area) + 8
-        emphasis = 0.6 + math.exp(-(((moves / area - MIDDLE_GAME) / MIDDLE_GAME_WIDTH) ** 2))
+        moves_left = SPARE_MOVES + max(
+            USUAL_MOVES * area - moves / 2,
+            MOVES_PER_EMPTY_POINT * empty_points,
+            FEWEST_MOVES * area,
+        )
+        from_middle = (moves / area - MIDDLE_GAME) / MIDDLE_GAME_WIDTH
+        emphasis = OFF_PEAK_EMPHASIS + math.exp(-(from_middle**2))
         if self._overtime > 0:
-            # Main time can all be spent, so it is spent sooner.
             steady = SAFETY * self._overtime - self.lag
-            usual = 1.5 * emphasis * self.main / moves_left + 0.85 * steady
-            limit = SAFETY * self.main + steady * (1.5 if self.stones > 3 else 1)
+            usual = MAIN_TIME_HASTE * emphasis * self.main / moves_left + OVERTIME_SHARE * steady
+            limit = SAFETY * self.main + steady * (
+                BORROWING if self.stones > STONES_TO_BORROW else 1
+            )
         else:
             gain = self.control.increment - self.lag
             # Even instant moves cost the lag, so enough is kept for the longest game there can be.
             longest = max(LONGEST_GAME * area - moves, 0) / 2 + 2 * moves_left
-            reserve = min(max(-gain, 0) * longest + 2 * self.lag, self.control.main / 2)
-            usual = emphasis * (self.main - reserve) / moves_left + 0.9 * max(gain, 0)
-            limit = self.main / (2 if gain > 0 else 8) - self.lag
+            reserve = min(
+                max(-gain, 0) * longest + RESERVED_LAGS * self.lag,
+                LARGEST_RESERVE * self.control.main,
+            )
+            usual = emphasis * (self.main - reserve) / moves_left + INCREMENT_SHARE * max(gain, 0)
+            limit = (
+                self.main * (MOST_WITH_INCREMENT if gain > 0 else MOST_IN_SUDDEN_DEATH) - self.lag
+            )
         limit = min(limit, EXTENSION * usual, SAFETY * self.control.move_limit - self.lag)
         limit = max(limit, 0.0)
         return Budget(min(max(usual, 0.0), limit), limit, self.main > 0 or self.stones > 1)

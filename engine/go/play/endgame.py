@@ -10,7 +10,7 @@ from ..game import Game
 
 
 @dataclass(frozen=True)
-class Plan:
+class AllowedMoves:
     """What the search may consider. Arrays are bool [moves], by move index, the pass last."""
 
     allowed: np.ndarray
@@ -18,10 +18,10 @@ class Plan:
     pass_now: bool = False
 
 
-def plan_move(
+def allowed_moves(
     game: Game, color: int, judgement: Judgement | None, must_capture: bool, may_be_strict: bool
-) -> Plan:
-    """Plan `color`'s move. Without a `judgement`, the game is known to be far from over.
+) -> AllowedMoves:
+    """Say where `color` may play. Without a `judgement`, the game is known to be far from over.
 
     With `must_capture`, no dead enemy stone may be left. With `may_be_strict`, nobody has said how
     the game is counted, so dead stones are captured if the win depends on them.
@@ -33,7 +33,7 @@ def plan_move(
     allowed = legal & np.append(pass_alive_owner(position)[points] == EMPTY, False)
     closing = np.zeros_like(allowed)
     if judgement is None:
-        return Plan(allowed, closing)
+        return AllowedMoves(allowed, closing)
     allowed[:-1] &= ~judgement.seki[points]
 
     lead = SIGN[color] * judgement.black_lead
@@ -44,7 +44,7 @@ def plan_move(
     victims = judgement.dead & (colors == BOTH - color)
     if victims.any() and (is_strict or (may_be_strict and could_cost_the_game)):
         captures = legal & np.append(np.any([victims[points + s] for s in NEIGHBORS], 0), False)
-        return Plan(allowed | captures, captures if is_settled else closing)
+        return AllowedMoves(allowed | captures, captures if is_settled else closing)
 
     opponent_passed = position.passes > 0 and game.to_move == color
     if is_strict:
@@ -54,4 +54,4 @@ def plan_move(
         is_done = is_settled or (rules.territory and judgement.only_dame)
         wins_by_passing = is_done and lead > 2 * judgement.doubt
     allowed[-1] = closing[-1] = is_settled
-    return Plan(allowed, closing, pass_now=bool(opponent_passed and wins_by_passing))
+    return AllowedMoves(allowed, closing, pass_now=bool(opponent_passed and wins_by_passing))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...search.limits import UNLIMITED
+from .options import FULL_STRENGTH
 
 IMPLAUSIBLE = 0.01  # of the likeliest move's probability
 
@@ -32,9 +33,8 @@ LEVELS = {
     7: Level(40),
     8: Level(150),
     9: Level(600),
-    10: Level(UNLIMITED),
+    FULL_STRENGTH: Level(UNLIMITED),
 }
-FULL_STRENGTH = max(LEVELS)
 
 
 def draw_move(priors: np.ndarray, temperature: float, generator: np.random.Generator) -> int:

@@ -1,26 +1,35 @@
-"""The player: how long to search, and whether to move, pass or resign."""
+"""The player: the one front that every client asks to think, ponder and analyse."""
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base.errors import KosumiError
 from ...base.shape import Size
+from ...search.evaluator import Evaluation
+from ...search.inputs import Encoder
 from ...search.limits import UNLIMITED, UNTIMED, Budget, move_timer
 from ...search.pruning import children
 from ...search.report import Candidate, Report, variation_with_visits
+from ...search.settings import SearchSettings
 from ...search.tree import ROOT
-from ..adapters.search import GoSearch
+from ..adapters.search import GoSearch, evaluate_positions
 from ..board.layout import BLACK, PASS, WHITE, point_of_move
+from ..board.position import Position
 from ..counting import Judgement
+from ..features.symmetry import SYMMETRIES
 from ..game import Game, Setup, compile_board
 from ..rollout.sampling import tree_policy
 from ..rollout.weights import PolicyTables
-from .endgame import Plan, plan_move
+from .analysis import Analyst
+from .clock import Clock
+from .endgame import AllowedMoves, allowed_moves
 from .judgement import ROLLOUTS, judge
-from .levels import FULL_STRENGTH, LEVELS, Level, draw_move
+from .levels import LEVELS, Level, draw_move
+from .options import DEFAULT_SECONDS, FULL_STRENGTH, PlayingOptions
 
 RESIGN = -1  # in place of a point
 RESIGN_VISITS = 16  # fewer are no evidence
@@ -33,6 +42,13 @@ CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
 # The value and the points that a closing move may seem to cost. The best of many noisy moves always
 # looks a little better, and once the opponent has passed only a change of winner is worth delay.
 CLOSING_MARGINS, CLOSING_MARGINS_AFTER_PASS = (0.1, 1.5), (0.4, math.inf)
+PRUNING_SHARE = 0.1  # of a move's time, for keeping the last search's tree
+PRUNING_SECONDS = 0.05  # the same, where a client that moves on wants its answer within 0.1 s
+NOISE_FLATTENING = 4  # KataGo's `wideRootNoise` raises the priors to 1 / (1 + this * noise)
+
+
+def _never() -> bool:
+    return False
 
 
 @dataclass(frozen=True)
@@ -42,7 +58,7 @@ class Turn:
     color: int
     budget: Budget = UNTIMED
     visits: int = UNLIMITED
-    must_capture: bool = False  # see `plan_move`
+    must_capture: bool = False  # see `allowed_moves`
     may_be_strict: bool = False
     may_resign: bool = True
     avoided: np.ndarray | None = None  # see `no_avoidance`
@@ -50,11 +66,12 @@ class Turn:
 
 
 class Player:
-    """Chooses moves with a search, and judges finished games."""
+    """Chooses moves, analyses, and judges finished games, for one thread at a time."""
 
     def __init__(self, search: GoSearch, tables: PolicyTables, seed: int | None = None) -> None:
         self.search, self.tables = search, tables
         self._generator = np.random.default_rng(seed)
+        self._encoder: Encoder | None = None
         self._judged: tuple[tuple, Judgement] | None = None
 
     def warm_up(self, size: Size) -> None:
@@ -68,8 +85,110 @@ class Player:
             game.play(game.to_move, point_of_move(candidate.move, size))
         self.search.prune()
         tree_policy(self.tables, game.position)
-        plan_move(game, BLACK, judge(game, self.tables, None, 2), False, False)
+        allowed_moves(
+            game,
+            BLACK,
+            judge(game, self.tables, None, rollouts=2),
+            must_capture=False,
+            may_be_strict=False,
+        )
         self.search.forget()
+
+    def prepare(self, size: Size) -> None:
+        """Get the network ready for a board, or raise KosumiError if it plays no such board."""
+        if self.search.evaluator:
+            self.search.evaluator.prepare(size)
+
+    def forget(self) -> None:
+        """Drop all that has been read, and start the search's random numbers again."""
+        self.search.forget()
+
+    @property
+    def description(self) -> str:
+        """What evaluates the positions."""
+        evaluator = self.search.evaluator
+        return evaluator.description if evaluator else "none: rollouts only"
+
+    @property
+    def settings(self) -> SearchSettings:
+        """The search's settings."""
+        return self.search.settings
+
+    def configure(self, settings: SearchSettings) -> None:
+        """Start afresh with other settings."""
+        self.search.configure(settings)
+
+    def evaluate(self, position: Position, symmetry: int = 0) -> Evaluation:
+        """Return the network's own opinion, as a batch of one, with no search."""
+        if (evaluator := self.search.evaluator) is None:
+            raise KosumiError("there is no network")
+        self._encoder = self._encoder or Encoder(evaluator.encoding)
+        return evaluate_positions(evaluator, self._encoder, [position], [symmetry])
+
+    def think(
+        self,
+        game: Game,
+        turn: Turn,
+        options: PlayingOptions,
+        *,
+        clock: Clock | None = None,
+        waited: float = 0.0,
+        interrupted: Callable[[], bool] = _never,
+    ) -> int:
+        """`choose_move`, within the options and any clock, which has run for `waited` seconds."""
+        budget = clock.budget_for(game) if clock else turn.budget
+        seconds = options.most_seconds(otherwise=math.inf if clock else DEFAULT_SECONDS)
+        turn = replace(
+            turn,
+            budget=budget.cut(spent=waited, most=seconds),
+            visits=options.most_visits,
+            may_resign=options.resign and turn.may_resign,
+            level=options.level,
+        )
+        return self.choose_move(game, turn, interrupted)
+
+    def ponder(self, game: Game, options: PlayingOptions, should_stop: Callable[[], bool]) -> None:
+        """Read ahead on the opponent's time, if the options say so and the game goes on."""
+        # What a weak level read meanwhile would make it stronger.
+        if options.ponder and options.level == FULL_STRENGTH and game.position.passes < 2:
+            self.analyse(
+                game,
+                game.to_move,
+                visits=options.most_visits,
+                is_live=True,
+                should_stop=should_stop,
+            )
+
+    def analyse(
+        self,
+        game: Game,
+        color: int,
+        *,
+        visits: int = UNLIMITED,
+        seconds: float = math.inf,
+        avoided: np.ndarray | None = None,
+        root_noise: float = 0.0,
+        is_live: bool = False,
+        should_stop: Callable[[], bool] = _never,
+    ) -> Analyst:
+        """Search at full strength, with `color` to move, and choose nothing.
+
+        `avoided` is described at `no_avoidance`, and `root_noise` spreads the visits more widely.
+        An analysis that `is_live` may be stopped at any moment, so it keeps less of an old tree.
+        `should_stop` is asked every 10 ms, and may read an `Analyst` meanwhile.
+        """
+        self.search.set_root(game, color, PRUNING_SECONDS if is_live else math.inf, avoided)
+        analyst = Analyst(self, game, color)
+        if root_noise:
+            priors = np.maximum(analyst.policy(), 0)
+            flatter = priors ** (1 / (1 + NOISE_FLATTENING * root_noise))
+            self.search.restrict(None, flatter / flatter.sum() - priors)
+        self.search.run_for(seconds, visits, should_stop)
+        return analyst
+
+    def findings(self, game: Game, color: int) -> Analyst | None:
+        """Return what the last search found, if it was of this position."""
+        return Analyst(self, game, color) if self.search.is_at(game, color) else None
 
     def judge(self, game: Game, seconds: float = math.inf) -> Judgement:
         """Judge life and death. Passes do not change the answer, nor does asking again."""
@@ -77,13 +196,13 @@ class Player:
         key = game.setup, position.board.hash, position.komi, position.stone_balance
         if self._judged is None or self._judged[0] != key:
             rollouts = int(min(max(seconds / ROLLOUT_SECONDS, GLANCE_ROLLOUTS), ROLLOUTS))
-            has_time = 8 * self.search.evaluation_seconds < seconds
+            has_time = SYMMETRIES * self.search.evaluation_seconds < seconds
             evaluator = self.search.evaluator if has_time else None
             share = self.search.settings.ownership_share
             self._judged = key, judge(game, self.tables, evaluator, rollouts, share)
         return self._judged[1]
 
-    def _plan(self, game: Game, turn: Turn) -> Plan:
+    def _allowed_moves(self, game: Game, turn: Turn) -> AllowedMoves:
         is_ending = turn.must_capture or game.position.passes > 0
         if not is_ending and _fullness(game) >= ENDGAME_AFTER:
             glance = judge(game, self.tables, None, GLANCE_ROLLOUTS)
@@ -91,36 +210,34 @@ class Player:
                 glance.worth_playing[turn.color].sum() <= GLANCE_OPEN_POINTS * game.shape.points
             )
         judgement = self.judge(game, JUDGING_SHARE * turn.budget.usual) if is_ending else None
-        return plan_move(game, turn.color, judgement, turn.must_capture, turn.may_be_strict)
+        return allowed_moves(game, turn.color, judgement, turn.must_capture, turn.may_be_strict)
 
-    def choose_move(
-        self, game: Game, turn: Turn, interrupted: Callable[[], bool] = lambda: False
-    ) -> int:
+    def choose_move(self, game: Game, turn: Turn, interrupted: Callable[[], bool] = _never) -> int:
         """Return a legal point, PASS or RESIGN, without playing it.
 
         `interrupted` is asked every 10 ms, and may look at the search meanwhile.
         """
         started, search = time.monotonic(), self.search
-        search.set_root(game, turn.color, turn.budget.usual / 10, turn.avoided)
-        plan = self._plan(game, turn)
-        if plan.pass_now and (
+        search.set_root(game, turn.color, PRUNING_SHARE * turn.budget.usual, turn.avoided)
+        moves = self._allowed_moves(game, turn)
+        if moves.pass_now and (
             turn.avoided is None or not turn.avoided[turn.color, game.shape.points]
         ):
             return PASS
-        search.restrict(plan.allowed, plan.closing * CLOSING_PRIOR / max(plan.closing.sum(), 1))
+        search.restrict(moves.allowed, moves.closing * CLOSING_PRIOR / max(moves.closing.sum(), 1))
         level, is_time_up = LEVELS[turn.level], move_timer(search, turn.budget, started)
         # Closing moves need visits of their own, however many a reused tree already has.
         visits = max(
             min(turn.visits, level.visits),
-            search.visits + CLOSING_VISITS * bool(plan.closing.any()),
+            search.visits + CLOSING_VISITS * bool(moves.closing.any()),
         )
         search.run(visits, lambda: interrupted() or is_time_up())
         report = search.report()
         if turn.may_resign and self._is_hopeless(game, turn.color, report):
             return RESIGN
-        if level.temperature and not plan.closing.any():
+        if level.temperature and not moves.closing.any():
             return self._casual_move(game, turn.color, level)
-        return point_of_move(_pick(report, plan, game.position.passes > 0).move, game.size)
+        return point_of_move(_pick(report, moves, game.position.passes > 0).move, game.size)
 
     def _casual_move(self, game: Game, color: int, level: Level) -> int:
         """Draw one of the root's allowed moves from a policy."""
@@ -147,13 +264,13 @@ def _fullness(game: Game) -> float:
     return np.count_nonzero(game.stones()) / game.shape.points
 
 
-def _pick(report: Report, plan: Plan, after_pass: bool) -> Candidate:
+def _pick(report: Report, moves: AllowedMoves, after_pass: bool) -> Candidate:
     """Return the search's choice, or a closing move that is as good within the noise."""
     best = report.candidates[0]
     value_margin, score_margin = CLOSING_MARGINS_AFTER_PASS if after_pass else CLOSING_MARGINS
     for candidate in report.candidates:
         loses_value = candidate.value < best.value - value_margin
         loses_score = candidate.score < best.score - score_margin
-        if plan.closing[candidate.move] and not (loses_value or loses_score):
+        if moves.closing[candidate.move] and not (loses_value or loses_score):
             return candidate
     return best

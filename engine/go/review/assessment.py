@@ -10,7 +10,7 @@ import numpy as np
 
 from ..board.layout import BLACK
 from ..game import Game, Move
-from ..play.analysis import Analysis, Analyst, Choice
+from ..play.analysis import Analysis, Choice
 from ..play.player import Player
 from ..rules import Rules
 from ..sgf.reader import walk_main_line
@@ -106,9 +106,9 @@ def assess(
     started = reported = time.monotonic()
     for node, game, move in games:
         color = move.color if move else game.to_move
-        player.search.set_root(game, color)
-        player.search.run_for(seconds, visits)
-        analysis = Analyst(player, game, color).analysis(CHOICES_KEPT)
+        analysis = player.analyse(game, color, visits=visits, seconds=seconds).analysis(
+            CHOICES_KEPT
+        )
         assessments.append(Assessment(node, game.stones(), color, move, analysis))
         if time.monotonic() - reported > PROGRESS_SECONDS:
             reported, done = time.monotonic(), len(assessments)

@@ -30,7 +30,7 @@ _FOX_UNFINISHED = re.compile(r"[BW]\+0\.0[1-9]")
 
 
 @dataclass(frozen=True)
-class Record:
+class GameRecord:
     """The main line of a game. Set-up in mid-game starts it afresh."""
 
     setup: Setup
@@ -173,19 +173,19 @@ def walk_main_line(root: Node, rules: Rules) -> Iterator[Step]:
     yield Step(nodes[-1], setup, moves, None)
 
 
-def record_of(root: Node, rules: Rules, before_move: int | None = None) -> Record:
+def record_of(root: Node, rules: Rules, before_move: int | None = None) -> GameRecord:
     """Return a game's record. With `before_move` (from 1), stop just before that move."""
     steps = enumerate(walk_main_line(root, rules), 1)
     last = next(step for number, step in steps if number == before_move or step.move is None)
     has_komi, names = stated_komi(root) is not None, (root.text("PB"), root.text("PW"))
-    return Record(last.setup, tuple(last.moves), root.text("RE"), has_komi, *names)
+    return GameRecord(last.setup, tuple(last.moves), root.text("RE"), has_komi, *names)
 
 
-def parse_record(data: bytes, rules: Rules, before_move: int | None = None) -> Record:
+def parse_record(data: bytes, rules: Rules, before_move: int | None = None) -> GameRecord:
     """Read the first game in an SGF file's content; see `record_of`."""
     return record_of(parse_sgf(data, main_line_only=True)[0], rules, before_move)
 
 
-def read_record(path: Path, rules: Rules, before_move: int | None = None) -> Record:
+def read_record(path: Path, rules: Rules, before_move: int | None = None) -> GameRecord:
     """Read the first game in an SGF file; see `record_of`."""
     return record_of(read_sgf(path, main_line_only=True)[0], rules, before_move)

@@ -20,7 +20,7 @@ from ....engine.go.board.layout import BLACK, WHITE
 from ....engine.go.board.position import Position, play_sequence
 from ....engine.go.game import Game, Move, Setup, compile_board, signed_points, starting_position
 from ....engine.go.rules import JAPANESE, Rules
-from ....engine.go.sgf.reader import Record, record_of
+from ....engine.go.sgf.reader import GameRecord, record_of
 from ....engine.go.sgf.tree import MAX_FILE_BYTES, parse_sgf
 from ..samples import batch_count
 
@@ -76,7 +76,7 @@ def sgf_files(path: Path) -> Iterator[tuple[str, bytes]]:
         raise KosumiError(f"{path} is no readable SGF, tar or zip file: {cause}") from error
 
 
-def _pack(record: Record) -> tuple[np.ndarray, list]:
+def _pack(record: GameRecord) -> tuple[np.ndarray, list]:
     """Return a record's set-up stones and moves as one array, and the rest as JSON values."""
     setup = record.setup
     if not setup.shape.is_square:
@@ -91,7 +91,7 @@ def _pack(record: Record) -> tuple[np.ndarray, list]:
     ]
 
 
-def _records(content: bytes) -> list[Record]:
+def _records(content: bytes) -> list[GameRecord]:
     """Return each game of a collection; if only the first is whole, that one."""
     try:
         roots = parse_sgf(content)

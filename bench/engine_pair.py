@@ -21,7 +21,7 @@ def _fingerprint(game: Game) -> str:
     return hashlib.blake2b(moves.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
 
 
-class Table:
+class EnginePair:
     """Keeps both engines running between games."""
 
     def __init__(self, terms: Terms, settle: Callable[[Game], str], timeout: float) -> None:

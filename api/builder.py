@@ -1,0 +1,142 @@
+"""Builds a player from its options."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import psutil
+
+from ..engine.base.errors import KosumiError
+from ..engine.base.shape import Size
+from ..engine.go.adapters.ensemble import SymmetryEnsemble
+from ..engine.go.adapters.search import GoSearch, LeafServer
+from ..engine.go.game import USUAL_SIZE, compile_board
+from ..engine.go.play.player import Player
+from ..engine.go.rollout.weights import PolicyTables, load_policy
+from ..engine.search.evaluator import Evaluator
+from ..engine.search.remote import Station
+from ..engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS, SearchSettings
+from ..nets.architectures.alphago import PolicyNetwork, ValueNetwork
+from ..nets.architectures.katago import KataGoNetwork
+from ..nets.architectures.kosumi import KosumiNetwork
+from ..nets.architectures.operations import Network
+from ..nets.architectures.zero import ZeroNetwork
+from ..nets.cluster.connection import connect, require_reachable
+from ..nets.cluster.stations import launch_stations
+from ..nets.loading import load_network, make_evaluator
+from ..nets.portable import PortableEvaluator
+from .options import MEBIBYTE, NO_NETWORK, Options
+
+MEMORY_HEADROOM = 160 * MEBIBYTE  # for other board sizes' models, pruning and the threads' scratch
+SMALLEST_SEARCH_MEMORY = 16 * MEBIBYTE
+
+log = logging.getLogger(__name__)
+
+
+def memory_in_use() -> int:
+    """Return the bytes that this process holds."""
+    return psutil.Process().memory_info().rss
+
+
+class Builder:
+    """The files and settings of a player. Creating it is quick, and finds every bad option."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.policy = load_policy(options.rollout_weights)[0]
+        self.network: Network | None = None
+        if str(options.weights) != NO_NETWORK:
+            self.network = load_network(options.weights)
+        self.only_size = self.network.architecture.board_size if self.network else None
+        self.settings = self._settings()
+        if options.ray:
+            self.require_network()
+            require_reachable(options.ray)
+
+    def _settings(self) -> SearchSettings:
+        settings = PRESETS[self.options.preset]
+        architecture = self.network and self.network.architecture
+        if self.options.preset == "default" and not isinstance(architecture, KosumiNetwork):
+            is_strong = isinstance(architecture, KataGoNetwork | ZeroNetwork)
+            settings = FOR_STRONG_NETWORKS if is_strong else FOR_ROUGH_VALUES
+        # Half of AlphaGo's pair does what it can, and rollouts or the tree policy do the rest.
+        if isinstance(architecture, PolicyNetwork):
+            settings = replace(settings, rollout_share=1.0)
+        if isinstance(architecture, ValueNetwork):
+            settings = replace(settings, network_priors=False)
+        for name, value in self.options.settings.items():
+            settings = settings.changed(str(name), str(value))
+        return settings
+
+    def require_network(self) -> Network:
+        """Return the network, for what cannot do without one."""
+        if self.network is None:
+            raise KosumiError(f"this needs a network, and --weights is {NO_NETWORK}")
+        return self.network
+
+    def require_size(self, size: Size) -> None:
+        """Refuse a board that the network does not play."""
+        if self.network:
+            self.network.require_size(size)
+
+    @cached_property
+    def tables(self) -> PolicyTables:
+        """The rollout and tree policies."""
+        return self.policy.tables()
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """The network on its device."""
+        options = self.options
+        evaluator = make_evaluator(
+            self.require_network(), self.tables, options.device, options.precision
+        )
+        evaluator = SymmetryEnsemble(evaluator) if options.ensemble else evaluator
+        evaluator.batch_size = options.batch_size or evaluator.batch_size
+        log.info("%s", evaluator.description)
+        return evaluator
+
+    def _stations(self) -> Sequence[Station]:
+        options = self.options
+        if not options.ray:
+            return ()
+        network = self.require_network()
+        connect(options.ray)
+        evaluator = PortableEvaluator(network, self.tables, options.device, options.precision)
+        stations = launch_stations(
+            evaluator,
+            partial(LeafServer, tables=self.tables),
+            device=options.device,
+            batch_size=options.batch_size,
+            most=options.ray_workers,
+        )
+        log.info("%d stations on the cluster", len(stations))
+        return stations
+
+    def build(self, *, foreign_memory: int = 0) -> Player:
+        """Return a warm player. With empty caches this compiles, which takes a minute or so.
+
+        `foreign_memory` is the bytes of this process that do not count against the options' limit.
+        """
+        options = self.options
+        compile_board()
+        tables, evaluator = self.tables, self.evaluator if self.network else None
+        search = GoSearch(
+            evaluator,
+            tables,
+            self.settings,
+            threads=options.threads,
+            memory=0,
+            seed=options.seed,
+            stations=self._stations(),
+        )
+        player = Player(search, tables, options.seed)
+        player.warm_up(self.only_size or USUAL_SIZE)
+        # Only now is it known what the libraries and the compiled code take.
+        taken = memory_in_use() - foreign_memory + MEMORY_HEADROOM
+        if options.memory - taken < SMALLEST_SEARCH_MEMORY:
+            needed = (taken + SMALLEST_SEARCH_MEMORY) // MEBIBYTE
+            log.warning("--memory is below the %d MiB that Kosumi needs; using that", needed)
+        search.resize(max(options.memory - taken, SMALLEST_SEARCH_MEMORY))
+        return player

@@ -1,0 +1,185 @@
+"""The engine, for programs in Python."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, Self, TypedDict, Unpack
+
+import numpy as np
+
+from ..engine.base.checks import require_kind
+from ..engine.base.errors import KosumiError
+from ..engine.go.board.layout import BLACK, WHITE, board_points
+from ..engine.go.notation import format_result, format_vertex, parse_color
+from ..engine.go.play.options import FULL_STRENGTH
+from ..engine.go.play.player import RESIGN, Player, Turn
+from ..engine.go.review.assessment import biggest_mistakes
+from ..engine.go.review.reviewer import Reviewer
+from .builder import Builder, memory_in_use
+from .findings import Analysis, Candidate, Result, Review, ReviewedMove
+from .game import COLORS, FilePath, Game, is_uncounted_win
+from .options import Options, parse_memory
+
+
+class Limits(TypedDict, total=False):
+    """The most for one search. With neither, a move or an analysis takes 3 seconds."""
+
+    seconds: float | None
+    visits: int | None
+
+
+class EngineKeywords(Limits, total=False):
+    """The options of `Engine`, which mean what the command line's do."""
+
+    level: int
+    resign: bool
+    weights: FilePath
+    rollout_weights: FilePath
+    preset: str
+    settings: Mapping[str, float]
+    threads: int
+    memory: str
+    seed: int | None
+    device: str
+    precision: str
+    batch_size: int | None
+    ensemble: bool
+    ray: str | None
+    ray_workers: int | None
+
+
+def _require_known(keywords: Mapping[str, Any], kind: type) -> None:
+    if unknown := sorted(keywords.keys() - kind.__annotations__.keys()):
+        raise KosumiError(
+            f"unknown option {unknown[0]!r}; choose from {', '.join(kind.__annotations__)}"
+        )
+
+
+class Engine:
+    """A warm player. Threads may share one, and take turns. No method changes a game."""
+
+    def __init__(self, **options: Unpack[EngineKeywords]) -> None:
+        """The first start on a machine compiles, which takes a minute or so."""
+        _require_known(options, EngineKeywords)
+        given: dict[str, Any] = dict(options)
+        if "memory" in given:
+            given["memory"] = parse_memory(str(given["memory"]))
+        # The program's own data must not squeeze the search.
+        foreign_memory, self._options = memory_in_use(), Options(**given)
+        self._player: Player | None = Builder(self._options).build(foreign_memory=foreign_memory)
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the network and the search's memory."""
+        with self._lock:
+            self._player = None
+
+    @contextmanager
+    def _player_for(self, game: Game) -> Iterator[Player]:
+        require_kind("the game", game, Game, "a kosumi.Game")
+        with self._lock:
+            if self._player is None:
+                raise KosumiError("the engine is closed")
+            self._player.prepare(game._state.size)
+            yield self._player
+
+    def _within(self, limits: Limits) -> Options:
+        """Return the options. A call that gives either limit replaces both of the engine's."""
+        _require_known(limits, Limits)
+        if not limits:
+            return self._options
+        return replace(self._options, seconds=limits.get("seconds"), visits=limits.get("visits"))
+
+    def best_move(self, game: Game, **limits: Unpack[Limits]) -> str:
+        """Return a vertex, "pass" or "resign" for the player to move, at the engine's level."""
+        with self._player_for(game) as player:
+            state = game._state
+            point = player.think(state, Turn(state.to_move), self._within(limits))
+        return "resign" if point == RESIGN else format_vertex(point, state.size)
+
+    def analyse(self, game: Game, **limits: Unpack[Limits]) -> Analysis:
+        """Search the position at full strength."""
+        with self._player_for(game) as player:
+            state, options = game._state, self._within(limits)
+            analyst = player.analyse(
+                state, state.to_move, visits=options.most_visits, seconds=options.most_seconds()
+            )
+            found, owners = analyst.analysis(), analyst.ownership().tolist()
+            self._keep_level(player)
+        vertices = [format_vertex(point, state.size) for point in board_points(state.size).tolist()]
+        moves = [
+            Candidate(
+                vertex=format_vertex(choice.point, state.size),
+                visits=choice.visits,
+                win_rate=choice.win_rate,
+                score=choice.score,
+                prior=choice.prior,
+                variation=[format_vertex(point, state.size) for point in choice.line],
+            )
+            for choice in found.choices
+        ]
+        return Analysis(
+            to_move=game.to_move,
+            visits=found.visits,
+            win_rate=found.win_rate,
+            score=found.score,
+            moves=moves,
+            ownership=dict(zip(vertices, owners, strict=True)),
+        )
+
+    def _keep_level(self, player: Player) -> None:
+        """What an analysis has read must not make a weak level stronger."""
+        if self._options.level < FULL_STRENGTH:
+            player.forget()
+
+    def result(self, game: Game) -> Result:
+        """Take off the dead stones and count, unless a player has resigned or forfeited.
+
+        While borders are open, the count is only an estimate.
+        """
+        with self._player_for(game) as player:
+            if is_uncounted_win(game.result):
+                winner = COLORS[parse_color(game.result[0])]
+                return Result(text=game.result, winner=winner, margin=None, dead_stones=[])
+            judgement = player.judge(game._state)
+        lead, dead = judgement.black_lead, np.flatnonzero(judgement.dead).tolist()
+        return Result(
+            text=format_result(lead),
+            winner=COLORS[BLACK if lead > 0 else WHITE] if lead else None,
+            margin=abs(lead),
+            dead_stones=[format_vertex(point, game._state.size) for point in dead],
+        )
+
+    def review(self, game: Game, **limits: Unpack[Limits]) -> Review:
+        """Search every position of the main line; for half a second each, if nothing is set."""
+        with self._player_for(game) as player:
+            annotated, options = game.copy(), self._within(limits)
+            reviewer = Reviewer(annotated._root, game._state.setup.rules)
+            assessments, page = reviewer.review(player, options, options.weights.name)
+            self._keep_level(player)
+        size = game._state.size
+        moves = [
+            ReviewedMove(
+                number=number,
+                color=COLORS[before.color],
+                vertex=format_vertex(before.move.point, size),
+                severity=before.severity,
+                points_lost=before.points_lost,
+                win_rate_lost=before.win_rate_lost,
+                best=format_vertex(before.best.point, size),
+                black_win_rate=after.outlook.win_rate,
+                black_lead=after.outlook.lead,
+            )
+            for number, (before, after) in enumerate(pairwise(assessments), 1)
+            if before.move
+        ]
+        mistakes = [moves[index] for index in biggest_mistakes(assessments, len(moves))]
+        return Review(moves=moves, mistakes=mistakes, sgf=annotated.to_sgf(), html=page)
