@@ -7,7 +7,9 @@ from itertools import cycle, islice
 import numpy as np
 
 from ..engine.base.jit import stack_records
+from ..engine.base.shape import Shape, Size
 from ..engine.base.threads import in_background
+from ..engine.go.adapters.search import GoSearch
 from ..engine.go.features.encoding import KATAGO
 from ..engine.go.features.symmetry import turned_moves
 from ..engine.go.game import Game, Setup
@@ -16,7 +18,7 @@ from ..engine.go.rollout.sampling import sample_games
 from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluation, Evaluator
 from ..engine.search.inputs import Encoder, Encoding, Inputs
-from ..engine.search.search import UNLIMITED, Search
+from ..engine.search.limits import UNLIMITED
 from ..engine.search.settings import SearchSettings
 
 ROLLOUTS_PER_CALL = 50
@@ -37,7 +39,7 @@ def _rate(work: Callable[[], int], seconds: float, threads: int = 1) -> float:
     return sum(thread.result() for thread in [in_background(loop) for _ in range(threads)])
 
 
-def rollout_rate(tables: PolicyTables, size: int, seconds: float, threads: int = 1) -> float:
+def rollout_rate(tables: PolicyTables, size: Size, seconds: float, threads: int = 1) -> float:
     """Return the rollouts a second from the empty board."""
     position, seeds = Game(Setup(size)).position, cycle(range(10**6))
 
@@ -48,7 +50,7 @@ def rollout_rate(tables: PolicyTables, size: int, seconds: float, threads: int =
     return _rate(work, seconds, threads)
 
 
-def benchmark_games(tables: PolicyTables, size: int) -> list[Game]:
+def benchmark_games(tables: PolicyTables, size: Size) -> list[Game]:
     """Return the positions that searches are timed on, under the default rules."""
     longest = max(islice(sample_games(tables, size, seed=0), 8), key=lambda game: len(game.moves))
     step = len(longest.moves) // POSITIONS
@@ -74,11 +76,11 @@ def search_rate(
     threads: int,
 ) -> tuple[float, float]:
     """Return the simulations a second, and the evaluations a second that the cache did not save."""
-    search = Search(evaluator, tables, settings, threads=threads, memory=SEARCH_MEMORY)
+    search = GoSearch(evaluator, tables, settings, threads=threads, memory=SEARCH_MEMORY)
     return timed_search(search, games, seconds)
 
 
-def timed_search(search: Search, games: list[Game], seconds: float) -> tuple[float, float]:
+def timed_search(search: GoSearch, games: list[Game], seconds: float) -> tuple[float, float]:
     """Return the two rates of `search_rate`, for a search that is already made."""
     visits = evaluations = elapsed = 0.0
     for game in games:
@@ -109,10 +111,11 @@ class FreeEvaluator:
         self._generator = np.random.default_rng(0)
         self._logits = np.zeros((0, 0), np.float32)
 
-    def prepare(self, size: int) -> None:
+    def prepare(self, size: Size) -> None:
         """Draw the outputs that it will hand out."""
-        if self._logits.shape[1] != size * size + 1:
-            noise = self._generator.standard_normal((self.ROWS, size * size + 1), np.float32)
+        moves = Shape.of(size).points + 1
+        if self._logits.shape[1] != moves:
+            noise = self._generator.standard_normal((self.ROWS, moves), np.float32)
             self._logits = noise * self.PEAKEDNESS
 
     def evaluate(self, inputs: Inputs) -> Evaluation:

@@ -10,7 +10,7 @@ from ..bench import accuracy, peers, process, speed
 from ..bench.statistics import proportion
 from ..engine.base.errors import KosumiError
 from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
-from ..engine.go.game import Setup, compile_board
+from ..engine.go.game import USUAL_SIZE, compile_board
 from ..engine.go.rollout.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..nets.cpu.onnx.calibration import compare, encode_singly
@@ -193,7 +193,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("what", nargs="?", choices=BENCHMARKS, help=f"default: {', '.join(QUICK)}")
     add("--json", action="store_true")
     add("--seconds", type=number(0.01), default=4.0, help="for each figure")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=Setup.size)
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=USUAL_SIZE)
     add(
         "--peer",
         metavar="COMMAND",

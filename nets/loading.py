@@ -15,7 +15,7 @@ from ..engine.search.evaluator import Evaluator
 from .accelerator.devices import accelerator_plugins, start_jax
 from .architectures.operations import Architecture, Network
 from .architectures.shapes import check_weights
-from .cpu.choice import cpu_evaluator, float_evaluator
+from .cpu.choice import cpu_evaluator
 from .formats.katago import read_katago
 from .formats.kosumi import read_kosumi
 from .formats.leela import read_leela
@@ -69,17 +69,19 @@ def make_evaluator(
 ) -> Evaluator:
     """Return batched JAX if there is a GPU or TPU, and otherwise the tuned CPU path.
 
-    `device` is auto, cpu, gpu, tpu or jax (JAX on whatever it has). `precision` is auto, int8 or a
-    float type. The `tables` make up positions to quantise on; without them a CPU runs float32.
+    `device` is auto, cpu, gpu, tpu or jax (JAX on whatever it has). `precision` is auto, int16,
+    int8 or a float type. The `tables` make up the positions that int8 is calibrated on.
     """
     if device not in ("auto", "cpu") or (device == "auto" and accelerator_plugins()):
         devices = start_jax(None if device in ("auto", "jax") else device)
         if device != "auto" or devices[0].platform != "cpu":
             from .accelerator.evaluator import JaxEvaluator
 
-            if precision == "int8":
-                raise KosumiError("int8 is for the CPU path; add --device cpu")
+            if precision in ("int8", "int16"):
+                raise KosumiError(f"{precision} is for the CPU path; add --device cpu")
             return JaxEvaluator(network, devices, None if precision == "auto" else precision)
     if precision in ("float16", "bfloat16"):
-        raise KosumiError(f"the CPU path runs int8 or float32, not {precision}; add --device jax")
-    return cpu_evaluator(network, tables, precision) if tables else float_evaluator(network)
+        raise KosumiError(
+            f"the CPU path runs int16, int8 or float32, not {precision}; add --device jax"
+        )
+    return cpu_evaluator(network, tables, precision)

@@ -2,6 +2,7 @@
 
 import threading
 
+from ..engine.base.shape import Size
 from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluation, Evaluator
 from ..engine.search.inputs import Inputs
@@ -37,7 +38,7 @@ class PortableEvaluator:
                 self.description = built.description
             return self._built
 
-    def prepare(self, size: int) -> None:
+    def prepare(self, size: Size) -> None:
         """Get ready for a board size."""
         self._evaluator().prepare(size)
 

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ...engine.base.shape import Shape, Size
 from ...engine.search.evaluator import Evaluation
 from ...engine.search.inputs import Inputs
 from ..architectures.operations import Architecture, Network
@@ -53,7 +54,7 @@ class JaxEvaluator:
         self._free: queue.SimpleQueue = queue.SimpleQueue()
         for replica in self._replicas * BATCHES_PER_DEVICE:
             self._free.put(replica)
-        self._prepared: set[int] = set()
+        self._prepared: set[Shape] = set()
         self._preparing = threading.Lock()
         self._use(precision or HALF_PRECISION.get(platform, "float32"))
 
@@ -72,16 +73,17 @@ class JaxEvaluator:
         heads = jax.device_get(self.forward(weights, *jax.device_put(padded, device)))
         return {name: head[:count] for name, head in heads.items()}
 
-    def prepare(self, size: int) -> None:
+    def prepare(self, size: Size) -> None:
         """Compile every batch shape on every device, so that none is compiled on the clock."""
         self.network.require_size(size)
+        board = Shape.of(size)
         with self._preparing:
-            for shape in () if size in self._prepared else self.batch_shapes:
-                planes = np.zeros((shape, size, size, self.encoding.planes), np.uint8)
+            for shape in () if board in self._prepared else self.batch_shapes:
+                planes = np.zeros((shape, *board, self.encoding.planes), np.uint8)
                 inputs = Inputs(planes, np.zeros((shape, self.encoding.scalars), np.float32))
                 for replica in self._replicas:
                     self._run(replica, inputs)
-            self._prepared.add(size)
+            self._prepared.add(board)
 
     def evaluate(self, inputs: Inputs) -> Evaluation:
         """Return the network's outputs."""

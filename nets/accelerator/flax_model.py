@@ -8,7 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from flax import linen
 
-from ..architectures.operations import NORM_EPSILON, Activation, Architecture, initial_deviation
+from ...engine.base.shape import Shape, Size
+from ..architectures.operations import (
+    NORM_EPSILON,
+    Activation,
+    Architecture,
+    initial_deviation,
+    mean_side,
+)
 
 _ACTIVATIONS = {
     "identity": lambda tensor: tensor,
@@ -21,8 +28,9 @@ _ACTIVATIONS = {
 class FlaxOperations:
     """`Operations` on JAX arrays. Products over the board use `precision`; all else is float32."""
 
-    def __init__(self, module: linen.Module, size: int, precision: Any) -> None:
-        self.module, self.size, self.precision = module, size, precision
+    def __init__(self, module: linen.Module, size: Size, precision: Any) -> None:
+        self.module, self.shape, self.precision = module, Shape.of(size), precision
+        self.size = mean_side(self.shape)
         self.statistics: dict[str, jax.Array] = {}
 
     def linear(
@@ -76,7 +84,7 @@ class FlaxOperations:
         angles: np.ndarray | None,
     ) -> jax.Array:
         def by_head(tensor: jax.Array, angles: np.ndarray | None) -> jax.Array:
-            tensor = tensor.reshape(len(tensor), self.size**2, heads, -1)
+            tensor = tensor.reshape(len(tensor), self.shape.points, heads, -1)
             if angles is not None:
                 even, odd = tensor[..., 0::2], tensor[..., 1::2]
                 cos, sin = np.cos(angles).astype(np.float32), np.sin(angles).astype(np.float32)
@@ -116,6 +124,6 @@ class FlaxModel(linen.Module):
 
     @linen.compact
     def __call__(self, planes: jax.Array, scalars: jax.Array) -> dict[str, jax.Array]:
-        ops = FlaxOperations(self, planes.shape[1], self.precision)
+        ops = FlaxOperations(self, Shape(*planes.shape[1:3]), self.precision)
         inputs = planes.astype(jnp.float32), scalars[:, None, None, :]
         return self.architecture.forward(ops, *inputs) | ops.statistics

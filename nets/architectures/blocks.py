@@ -18,7 +18,7 @@ class Block(Protocol):
         ...
 
 
-def size_offset(size: int) -> float:
+def size_offset(size: float) -> float:
     """Return the board size as networks see it: from -0.5 for 9x9 to 0.5 for 19x19."""
     return (size - TYPICAL_SIZE) / 10
 
@@ -39,19 +39,26 @@ class ResidualBlock:
     pooled: int = 0
     activation: Activation = "relu"
     widths: tuple[int, int] = (3, 3)
+    pooled_width: int | None = None  # by default, that of the first convolution
+    # Of the second convolution before training. A block that starts as the identity, or near it,
+    # lets the tower train without batch normalisation.
+    gain: float = 0.0
 
     def __call__(self, ops: Operations, trunk: Tensor) -> Tensor:
         name, activation, (first, second) = self.name, self.activation, self.widths
         start = ops.affine(f"{name}.norm", trunk, activation)
         if self.pooled:
             hidden = ops.linear(f"{name}.first", start, self.inner, first)
-            pooled = ops.linear(f"{name}.pooled", start, self.pooled, first, activation)
+            pooled = ops.linear(
+                f"{name}.pooled", start, self.pooled, self.pooled_width or first, activation
+            )
             bias = ops.linear(f"{name}.spread", global_pool(ops, pooled), self.inner, gain=0.3)
             hidden = ops.activate(ops.add(hidden, bias), activation)
         else:
             hidden = ops.linear(f"{name}.first", start, self.inner, first, activation)
-        # A block that starts as the identity lets the tower train without batch normalisation.
-        return ops.add(trunk, ops.linear(f"{name}.second", hidden, self.channels, second, gain=0))
+        return ops.add(
+            trunk, ops.linear(f"{name}.second", hidden, self.channels, second, gain=self.gain)
+        )
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class NestedBlock:
     blocks: tuple[Block, ...]
     activation: Activation = "relu"
     widths: tuple[int, int] = (1, 1)
+    gain: float = 0.0  # of the second projection before training
 
     def __call__(self, ops: Operations, trunk: Tensor) -> Tensor:
         name, (down, up) = self.name, self.widths
@@ -72,7 +80,7 @@ class NestedBlock:
         for block in self.blocks:
             hidden = block(ops, hidden)
         hidden = ops.affine(f"{name}.inner_norm", hidden, self.activation)
-        return ops.add(trunk, ops.linear(f"{name}.up", hidden, self.channels, up, gain=0))
+        return ops.add(trunk, ops.linear(f"{name}.up", hidden, self.channels, up, gain=self.gain))
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,7 @@ class AttentionBlock:
     def __call__(self, ops: Operations, trunk: Tensor) -> Tensor:
         name, angles = self.name, None
         if self.frequencies:
-            rows, columns = np.divmod(np.arange(ops.size**2), ops.size)
+            rows, columns = np.divmod(np.arange(ops.shape.points), ops.shape.columns)
             rates = np.reshape(self.frequencies, (self.heads, -1, 2))
             angles = np.einsum("ap,hka->phk", np.stack([columns, rows]), rates)
         start = ops.normalize(trunk, self.epsilon, whole_board=False)

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from ...engine.base.errors import KosumiError
+from ...engine.base.shape import Shape, Size
 from ...engine.search.evaluator import Evaluation
 from ...engine.search.inputs import Encoding, Inputs
 
@@ -25,7 +26,8 @@ STATISTICS = (".mean", ".variance")  # how the names of a batch norm's running s
 class Operations(Protocol):
     """Layers with weights have a `name`; their arrays are called `name.kernel` and so on."""
 
-    size: int  # of the board
+    shape: Shape  # of the board
+    size: float  # its `mean_side`
 
     def linear(
         self,
@@ -150,11 +152,16 @@ class Network:
         """The board size to prepare for before a client names one."""
         return self.architecture.board_size or 19
 
-    def require_size(self, size: int) -> None:
+    def require_size(self, size: Size) -> None:
         """Raise KosumiError if the network cannot play on this board."""
-        only = self.architecture.board_size
-        if only not in (None, size):
-            raise KosumiError(f"{self.name} plays {only}x{only} only, not {size}x{size}")
+        only, shape = self.architecture.board_size, Shape.of(size)
+        if only is not None and shape != Shape.of(only):
+            raise KosumiError(f"{self.name} plays {Shape.of(only)} only, not {shape}")
+
+
+def mean_side(shape: Shape) -> float:
+    """Return the side of a square board with as many points."""
+    return shape.rows if shape.is_square else math.sqrt(shape.points)
 
 
 def initial_deviation(shape: Sequence[int], gain: float) -> float:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.base.errors import KosumiError
+from ...engine.base.shape import Shape
 from .operations import Activation, Architecture, initial_deviation
 
 # Takes an array's name and shape, and the mean and deviation of its values before training.
@@ -16,7 +17,7 @@ class _ShapeOperations:
     """`Operations` in which a tensor is its number of channels."""
 
     def __init__(self, size: int, visit: Visit) -> None:
-        self.size, self._visit = size, visit
+        self.shape, self.size, self._visit = Shape.of(size), float(size), visit
 
     def linear(
         self,
@@ -66,7 +67,7 @@ class _ShapeOperations:
         return sum(tensors)
 
     def flatten(self, tensor: int) -> int:
-        return tensor * self.size**2
+        return tensor * self.shape.points
 
 
 def _visit_arrays(architecture: Architecture, visit: Visit) -> None:

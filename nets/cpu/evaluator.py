@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ...engine.base.shape import Shape, Size
 from ...engine.search.evaluator import Evaluation
 from ...engine.search.inputs import Inputs
 from ..architectures.operations import Network
 
-SIZES_KEPT = 2  # each holds a copy of the weights
+SIZES_KEPT = 2  # where each holds a copy of the weights
 POINTS_AT_ONCE = 800  # more would leave the cache
 LARGEST_BATCH = 8
 BATCH_WEIGHTS = 3_200_000  # weights times positions: work enough to hide the cost of a call
@@ -23,35 +24,44 @@ class CpuEvaluator:
 
     queue_depth = 0
 
-    def __init__(self, network: Network, build: Callable[[int], Model], method: str) -> None:
+    def __init__(
+        self,
+        network: Network,
+        build: Callable[[Shape], Model],
+        method: str,
+        *,
+        sizes_kept: int = SIZES_KEPT,
+    ) -> None:
         """`build` makes the model for a board size, and `method` says what kind it is."""
         self.network, self.encoding, self._build = network, network.architecture.encoding, build
         self.description = f"{network.name} on the CPU in {method}"
         # Batching spares a small network some overhead; a large one only loses by the virtual loss.
         weight_count = sum(array.size for array in network.weights.values())
         self.batch_size = min(max(BATCH_WEIGHTS // weight_count, 1), LARGEST_BATCH)
-        self._models: dict[int, Model] = {}
+        self._models: dict[Shape, Model] = {}
+        self._sizes_kept = sizes_kept
         self._building = threading.Lock()
 
-    def _model(self, size: int) -> Model:
+    def model(self, size: Shape) -> Model:
+        """Return the model for a shape of board."""
         if model := self._models.get(size):
             return model
         self.network.require_size(size)
         with self._building:
             if size not in self._models:
-                if len(self._models) == SIZES_KEPT:
+                if len(self._models) == self._sizes_kept:
                     del self._models[next(iter(self._models))]
                 self._models[size] = self._build(size)
             return self._models[size]
 
-    def prepare(self, size: int) -> None:
+    def prepare(self, size: Size) -> None:
         """Build the model for a board size."""
-        self._model(size)
+        self.model(Shape.of(size))
 
     def evaluate(self, inputs: Inputs) -> Evaluation:
         """Return the network's outputs."""
-        count, size = inputs.planes.shape[:2]
-        model, step = self._model(size), max(POINTS_AT_ONCE // size**2, self.batch_size)
+        count, size = len(inputs.planes), Shape(*inputs.planes.shape[1:3])
+        model, step = self.model(size), max(POINTS_AT_ONCE // size.points, self.batch_size)
         if count <= step:
             heads = model(inputs)
         else:

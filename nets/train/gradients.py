@@ -10,8 +10,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..accelerator.flax_model import FlaxModel
 from ..architectures.operations import Architecture
+from .packed_weights import PackedWeights
 from .samples import Batch
-from .tape import PackedWeights, Tape
+from .tape import Tape
 
 POINTS_AT_ONCE = 6000  # on a core: enough to pay for a layer's weights and Python, and still cached
 
@@ -62,7 +63,11 @@ class DeviceGradients:
 class KernelGradients:
     """`Gradients` by Kosumi's own kernels, a thread for each core. JAX differentiates the loss."""
 
-    def __init__(self, architecture: Architecture, loss: Loss, threads: int) -> None:
+    def __init__(
+        self, architecture: Architecture, loss: Loss, threads: int, is_int16: bool = False
+    ) -> None:
+        """With `is_int16`, wide layers round their products, by far less than a batch's noise."""
+        self._weights = PackedWeights({}, is_int16)
         self._architecture, self._of_heads = architecture, jax.jit(jax.grad(loss, has_aux=True))
         self._tapes, self._pool = [Tape() for _ in range(threads)], ThreadPoolExecutor(threads)
         self.devices, self.placement = threads, jax.local_devices(backend="cpu")[0]
@@ -80,8 +85,9 @@ class KernelGradients:
 
     def __call__(self, weights: Any, batch: Batch) -> tuple[Any, dict]:
         """Return the gradient of each weight, and the losses by name."""
-        packed, (count, size) = PackedWeights(jax.device_get(weights)), batch.planes.shape[:2]
-        most, share = max(POINTS_AT_ONCE // size**2, 1), count // self.devices
+        packed, (count, rows, columns, _) = self._weights, batch.planes.shape
+        packed.replace(jax.device_get(weights), self._pool.map)
+        most, share = max(POINTS_AT_ONCE // (rows * columns), 1), count // self.devices
         step = max(length for length in range(1, most + 1) if share % length == 0)
         parts = batch.split(step)
         jobs = [
@@ -90,5 +96,5 @@ class KernelGradients:
         ]
         sums, losses = zip(*(job.result() for job in jobs), strict=True)
         gradients = {name: sum(each[name] for each in sums) / len(parts) for name in sums[0]}
-        rows = [row for each in losses for row in each]
-        return gradients, {name: np.mean([row[name] for row in rows]) for name in rows[0]}
+        means = [row for each in losses for row in each]
+        return gradients, {name: np.mean([row[name] for row in means]) for name in means[0]}

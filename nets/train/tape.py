@@ -7,31 +7,43 @@ result, and notes how to pass a gradient back; `backward` then runs those notes 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NoReturn, TypeAlias
+from typing import Literal, NoReturn
 
 import numpy as np
 
 from ...engine.base.errors import KosumiError
-from ..architectures.operations import NORM_EPSILON, Activation
-from ..cpu.kernels.channelwise import affine, affine_backward
-from ..cpu.kernels.lanes import aligned_zeros, whole_vectors
-from ..cpu.kernels.products import ROWS_AT_ONCE, multiply, multiply_transposed, pack_matrices
-from ..cpu.kernels.sparse import convolve_sparse, fits_sparse, is_sparse
-from ..cpu.kernels.sparse_backward import pass_back_sparse
-from ..cpu.kernels.stem import convolve_planes, pack_stem, unpack_stem
+from ...engine.base.shape import Shape
+from ..architectures.operations import NORM_EPSILON, Activation, mean_side
+from ..cpu.kernels.channelwise import affine_backward, pool, pool_backward
+from ..cpu.kernels.epilogue import (
+    ACTIVATIONS,
+    ADD,
+    ALONE,
+    IDENTITY,
+    NOWHERE,
+    SPREAD,
+    Epilogue,
+    finish_positions,
+    multiply_and_finish,
+)
+from ..cpu.kernels.lanes import address_of, aligned_zeros, whole_vectors
+from ..cpu.kernels.products import BLOCK_ROWS, Matrix, add_transposed, transposed_scratch
+from ..cpu.kernels.stem import convolve_planes, unpack_stem, widen_planes
 from ..cpu.kernels.winograd import (
     PRODUCTS,
+    Boards,
+    convolution_scratch,
     convolve,
-    correlate,
+    convolve_backward,
     restore_gradient,
-    scratch_floats,
-    transform_kernel,
+    tile_count,
 )
-from ..cpu.program import UnsupportedLayerError
+from ..cpu.packing import UnsupportedLayerError
+from .packed_weights import PackedWeights
 
 MEMORY_FLOATS = 2**29  # address space; the system provides only what is touched
-
-Packing: TypeAlias = Callable[[np.ndarray], np.ndarray]  # puts a kernel in the order it is read
+TILES_AT_ONCE = 50  # through a convolution: their 36 planes still fit the second-level cache
+FEWEST_INT16_CHANNELS = 32  # a narrower product gains less than the rounding costs
 
 
 @dataclass(eq=False)
@@ -45,51 +57,46 @@ class Tensor:
     channels: int
     needs_gradient: bool = True
     gradient: np.ndarray | None = None
-    is_rectified: bool = False  # it comes from a ReLU, so its zeros need no gradient
+    is_rectified: bool = False  # it comes from an activation, and so is a layer of units
 
 
-class PackedWeights:
-    """One step's weights, with each kernel packed on first use for all the threads."""
-
-    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.arrays = arrays
-        self._packed: dict[tuple[str, Packing, bool], np.ndarray] = {}
-
-    def kernel(self, name: str, pack: Packing, is_backward: bool = False) -> np.ndarray:
-        """Return a layer's matrices, or those that carry a gradient back through it."""
-        if (name, pack, is_backward) not in self._packed:
-            given = self.arrays[name]
-            given = given[::-1, ::-1].swapaxes(2, 3) if is_backward else given
-            width, _, inputs, outputs = given.shape
-            kernel = np.zeros((width, width, whole_vectors(inputs), whole_vectors(outputs)), "f")
-            kernel[:, :, :inputs, :outputs] = given
-            matrices = pack(kernel)
-            packed = aligned_zeros(matrices.size)
-            packed.reshape(matrices.shape)[...] = matrices
-            self._packed[name, pack, is_backward] = packed
-        return self._packed[name, pack, is_backward]
+def _at(array: np.ndarray | None) -> int:
+    return NOWHERE if array is None else address_of(array)
 
 
 class Tape:
-    """One thread's forward and backward passes. Gradients add up until `take_gradients`."""
+    """One thread's forward and backward passes. Gradients add up until `take_gradients`.
+
+    On the way back, the memory of a value that is done with is reused for a gradient.
+    """
 
     def __init__(self) -> None:
-        self.size = 0
+        self.shape, self.size = Shape(0, 0), 0.0
         self._memory = aligned_zeros(MEMORY_FLOATS)
-        self._base = self._memory.ctypes.data
-        # Tensors are stacked from the start of the memory, and the gradients' sums from its end.
+        self._scratch = address_of(self._memory)
+        # Tensors are stacked after the scratch, and the gradients' sums from the memory's end.
         self._top, self._bottom = 0, MEMORY_FLOATS
-        self._sums: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
+        self._sums: dict[str, np.ndarray] = {}
         self._notes: list[tuple[Tensor, Callable[[np.ndarray], None]]] = []
-        self._weights = PackedWeights({})
+        self._weights, self._at_once = PackedWeights({}), 1
+        self._zeros = np.zeros(0, np.float32)
 
     def start(
         self, weights: PackedWeights, planes: np.ndarray, scalars: np.ndarray
     ) -> tuple[Tensor, Tensor]:
         """Begin a pass over the arrays of `Inputs`; return them as tensors."""
-        widest = max(max(array.shape) for array in weights.arrays.values())
-        self._weights, self.size, self._notes = weights, planes.shape[1], []
-        self._top = scratch_floats(self.size, len(planes), whole_vectors(widest))
+        self._weights, self.shape, self._notes = weights, Shape(*planes.shape[1:3]), []
+        self.size = mean_side(self.shape)
+        self._at_once = max(TILES_AT_ONCE // tile_count(Boards(1, *self.shape)), 1)
+        sides = [(array.shape[0], max(array.shape[-2:])) for array in weights.arrays.values()]
+        widest = whole_vectors(max(side for _, side in sides))
+        widest_3x3 = whole_vectors(max((side for width, side in sides if width == 3), default=1))
+        self._top = max(
+            convolution_scratch(Boards(self._at_once, *self.shape), widest_3x3),
+            transposed_scratch(widest, widest) + BLOCK_ROWS * widest,
+        )
+        self._zeros = self._new(widest)
+        self._zeros[:] = 0
         return (
             Tensor(np.ascontiguousarray(planes), planes.shape[-1], needs_gradient=False),
             Tensor(self._padded(scalars[:, None, None]), scalars.shape[-1], needs_gradient=False),
@@ -106,18 +113,17 @@ class Tape:
     def take_gradients(self) -> dict[str, np.ndarray]:
         """Return the sum of each weight's gradient since the last call."""
         gradients = {}
-        for (name, _), sums in self._sums.items():
+        for name, sums in self._sums.items():
             shape = self._weights.arrays[name].shape
-            if sums.ndim == 5:  # the stem's; the extra axis tells it from a plain kernel's
-                found = unpack_stem(sums[0])
+            if sums.ndim == 4:
+                found = unpack_stem(sums)
             elif sums.ndim == 3:
-                # `correlate` ran after the backward convolution, so it saw the flipped kernel.
+                # These are sums for the kernel of the way back, which is flipped and transposed.
                 kernel = restore_gradient(sums) if shape[0] == 3 else sums[None]
                 found = kernel[::-1, ::-1].swapaxes(2, 3)
             else:
                 found = sums
-            # A layer has two sums if it was sparse in some passes only.
-            gradients[name] = gradients.get(name, 0) + found[tuple(map(slice, shape))]
+            gradients[name] = found[tuple(map(slice, shape))].copy()
             sums[...] = 0
         return gradients
 
@@ -126,10 +132,10 @@ class Tape:
             raise KosumiError("the network is too large for the CPU kernels; use --device jax")
 
     def _new(self, *shape: int) -> np.ndarray:
-        start, count = self._top, math.prod(shape)
-        self._top += count + ROWS_AT_ONCE * shape[-1]
+        start = self._top
+        self._top += math.prod(shape)
         self._require_room()
-        return self._memory[start : start + count].reshape(shape)
+        return self._memory[start : self._top].reshape(shape)
 
     def _padded(self, array: np.ndarray) -> np.ndarray:
         result = self._new(*array.shape[:-1], whole_vectors(array.shape[-1]))
@@ -137,96 +143,107 @@ class Tape:
         return result
 
     def _sum(self, name: str, *shape: int) -> np.ndarray:
-        if (key := (name, shape)) not in self._sums:
+        if name not in self._sums:
             self._bottom -= math.prod(shape)
             self._require_room()
-            self._sums[key] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
-            self._sums[key][...] = 0
-        return self._sums[key]
+            self._sums[name] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
+            self._sums[name][...] = 0
+        return self._sums[name]
 
-    def _at(self, array: np.ndarray) -> int:
-        return (array.__array_interface__["data"][0] - self._base) // array.itemsize
+    def _noted(self, result: Tensor, pass_back: Callable[[np.ndarray], None]) -> Tensor:
+        self._notes.append((result, pass_back))
+        return result
 
-    def _noted(
-        self, value: np.ndarray, channels: int, pass_back: Callable[[np.ndarray], None]
-    ) -> Tensor:
-        self._notes.append((Tensor(value, channels), pass_back))
-        return self._notes[-1][0]
+    def _table(self, tensor: Tensor, *terms: str | float | np.ndarray) -> np.ndarray:
+        """Return an epilogue's bias, scale and shift, each given by its name or its value."""
+        table = self._new(3, tensor.value.shape[-1])
+        table[:, tensor.channels :] = 0
+        for row, term in zip(table, terms, strict=True):
+            row[: tensor.channels] = self._weights.arrays[term] if isinstance(term, str) else term
+        return table
+
+    def _summing(self, other: np.ndarray | None, total: np.ndarray, joining: int = ADD) -> Epilogue:
+        """Return the epilogue that writes its source, plus any `other`, to `total`."""
+        joining = ALONE if other is None else joining
+        return Epilogue(_at(self._zeros), joining, _at(other), _at(total), IDENTITY, NOWHERE)
+
+    def _finish(self, source: np.ndarray, epilogue: Epilogue) -> None:
+        batch, rows, columns, width = source.shape
+        finish_positions(_at(source), batch, rows * columns, width, epilogue)
 
     def _receive(self, tensor: Tensor, gradient: np.ndarray) -> None:
         """Add to a tensor's gradient. The array may be shared, so none is changed in place."""
         shape = tensor.value.shape
-        if gradient.shape[1] > shape[1]:
+        if gradient.shape != shape:
             gradient = gradient.sum(axis=(1, 2), keepdims=True, out=self._new(*shape))
         if tensor.gradient is not None:
             gradient = np.add(tensor.gradient, gradient, out=self._new(*shape))
-        elif gradient.shape != shape:
-            gradient = np.add(gradient, 0, out=self._new(*shape))
         tensor.gradient = gradient
 
-    def _product(self, name: str, source: np.ndarray, outputs: int, is_back: bool) -> np.ndarray:
-        (batch, side, _, inputs), memory = source.shape, self._memory
-        result, is_wide = self._new(batch, side, side, outputs), len(self._weights.arrays[name]) > 1
-        matrices = self._weights.kernel(
-            name, transform_kernel if is_wide else pack_matrices, is_back
+    def _through_affine(
+        self,
+        source: Tensor,
+        gradient: np.ndarray,
+        table: np.ndarray,
+        activation: Activation,
+        before: np.ndarray | None,
+    ) -> np.ndarray:
+        """Make `before` the source's gradient; return the scale's and the shift's, [2, width]."""
+        if activation == "mish":
+            raise UnsupportedLayerError(f"the activation {activation}")
+        width, sums = table.shape[1], np.zeros_like(table[1:])
+        rows, kind = gradient.size // width, ACTIVATIONS.index(activation)
+        tensors = _at(source.value), _at(gradient), rows, width
+        affine_backward(
+            *tensors, _at(table[1:]), kind, _at(source.gradient), _at(before), _at(sums)
         )
-        at, to = self._at(source), self._at(result)
-        if is_wide:
-            convolve(memory, at, to, 0, batch, side, matrices, 0, inputs, outputs)
+        source.gradient = before
+        return sums
+
+    def _stem(
+        self, kernel: str, planes: np.ndarray, width: int, product: Tensor, end: Epilogue
+    ) -> Callable[[np.ndarray], None]:
+        matrix = self._weights.matrix(kernel, is_backward=False, may_round=False)
+        convolve_planes(planes, matrix.address, width, matrix.outputs, _at(product.value), False)
+        self._finish(product.value, end)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            sums = self._sum(kernel, matrix.inputs, width, width, matrix.outputs)
+            convolve_planes(planes, _at(sums), width, matrix.outputs, _at(gradient), True)
+
+        return pass_back
+
+    def _convolve(
+        self, kernel: str, tensor: Tensor, width: int, product: Tensor, end: Epilogue
+    ) -> Callable[[np.ndarray], None]:
+        source, (*sides, inputs), outputs = (
+            _at(tensor.value),
+            tensor.value.shape,
+            product.value.shape[-1],
+        )
+        boards, rows, scratch = Boards(*sides), math.prod(sides), self._scratch
+        may_round = boards.rows > 1 and min(inputs, outputs) >= FEWEST_INT16_CHANNELS
+        matrix = self._weights.matrix(kernel, is_backward=False, may_round=may_round)
+        if width == 3:
+            convolve(source, boards, self._at_once, matrix, end, scratch)
         else:
-            multiply(memory, at, to, batch * side * side, matrices, 0, inputs, outputs)
-        return result
-
-    def _stem(self, kernel: str, planes: np.ndarray, channels: int, width: int) -> Tensor:
-        outputs, memory = whole_vectors(channels), self._memory
-        result = self._new(*planes.shape[:3], outputs)
-        matrix = self._weights.kernel(kernel, pack_stem)
-        convolve_planes(memory, self._at(result), planes, matrix, 0, width, outputs, False)
+            multiply_and_finish(source, rows, matrix, end, scratch)
 
         def pass_back(gradient: np.ndarray) -> None:
-            sums = self._at(self._sum(kernel, 1, planes.shape[3], width, width, outputs))
-            convolve_planes(memory, self._at(gradient), planes, memory, sums, width, outputs, True)
-
-        return self._noted(result, channels, pass_back)
-
-    def _convolve_sparse(self, kernel: str, tensor: Tensor, channels: int) -> Tensor:
-        (batch, side, _, inputs), outputs = tensor.value.shape, whole_vectors(channels)
-        memory, source = self._memory, self._at(tensor.value)
-        result, matrix = (
-            self._new(batch, side, side, outputs),
-            self._weights.kernel(kernel, np.ravel),
-        )
-        convolve_sparse(memory, source, self._at(result), 0, batch, side, matrix, 0, inputs)
-
-        def pass_back(gradient: np.ndarray) -> None:
-            before, sums = self._new(*tensor.value.shape), self._sum(kernel, 3, 3, inputs, outputs)
-            places = source, self._at(gradient), self._at(before), self._at(sums)
-            pass_back_sparse(memory, *places, 0, batch, side, matrix, inputs)
-            self._receive(tensor, before)
-
-        return self._noted(result, channels, pass_back)
-
-    def _convolve(self, kernel: str, tensor: Tensor, channels: int, width: int) -> Tensor:
-        if width not in (1, 3):
-            raise UnsupportedLayerError(f"a {width}x{width} convolution")
-        (batch, side, _, inputs), outputs = tensor.value.shape, whole_vectors(channels)
-        memory, source = self._memory, self._at(tensor.value)
-        may_skip = width == 3 and tensor.is_rectified and fits_sparse(inputs, outputs)
-        if may_skip and is_sparse(memory, source, batch, side, inputs):
-            return self._convolve_sparse(kernel, tensor, channels)
-
-        def pass_back(gradient: np.ndarray) -> None:
-            before = self._product(kernel, gradient, inputs, True)
-            sums = self._at(self._sum(kernel, PRODUCTS if width == 3 else 1, outputs, inputs))
+            back = self._weights.matrix(kernel, is_backward=True, may_round=may_round)
+            sums = _at(self._sum(kernel, PRODUCTS if width == 3 else 1, outputs, inputs))
+            before = product.value if inputs == outputs else self._new(*tensor.value.shape)
+            end = self._summing(tensor.gradient, before)
             if width == 3:
-                correlate(memory, source, sums, 0, batch, side, outputs, inputs)
+                convolve_backward(
+                    _at(gradient), source, boards, self._at_once, back, sums, end, scratch
+                )
             else:
-                left, rows = self._at(gradient), batch * side * side
-                multiply_transposed(memory, left, outputs, source, sums, rows, outputs, inputs)
-            if tensor.needs_gradient:
-                self._receive(tensor, before)
+                add_transposed(_at(gradient), source, rows, Matrix(sums, *back[1:]), scratch)
+                multiply_and_finish(_at(gradient), rows, back, end, scratch)
+            tensor.gradient = before
 
-        return self._noted(self._product(kernel, tensor.value, outputs, False), channels, pass_back)
+        return pass_back
 
     def linear(
         self,
@@ -237,75 +254,86 @@ class Tape:
         activation: Activation = "identity",
         gain: float = 1.0,
     ) -> Tensor:
-        if tensor.value.dtype == np.uint8:
-            product = self._stem(f"{name}.kernel", tensor.value, channels, width)
+        sides, outputs, is_planes = (
+            tensor.value.shape[:3],
+            whole_vectors(channels),
+            tensor.value.dtype == np.uint8,
+        )
+        product = Tensor(self._new(*sides, outputs), channels)
+        units = None if activation == "identity" else self._new(*sides, outputs)
+        table, kind = self._table(product, f"{name}.bias", 1.0, 0.0), ACTIVATIONS.index(activation)
+        end = Epilogue(_at(table), ALONE, NOWHERE, _at(product.value), kind, _at(units))
+        if width in (1, 3):
+            if is_planes:
+                floats = self._new(*sides, whole_vectors(tensor.channels))
+                widen_planes(tensor.value, _at(floats), floats.shape[-1])
+                tensor = Tensor(floats, tensor.channels)
+            to_source = self._convolve(f"{name}.kernel", tensor, width, product, end)
+        elif is_planes:
+            to_source = self._stem(f"{name}.kernel", tensor.value, width, product, end)
         else:
-            product = self._convolve(f"{name}.kernel", tensor, channels, width)
-        return self._affine(product, 1.0, f"{name}.bias", activation, in_place=True)
-
-    def _affine(
-        self,
-        tensor: Tensor,
-        scale: str | float,
-        bias: str | float,
-        activation: Activation,
-        in_place: bool = False,
-    ) -> Tensor:
-        """`scale` and `bias` are weights' names or constants. In place, no scale can be learnt."""
-        if activation not in ("identity", "relu"):
-            raise UnsupportedLayerError(f"the activation {activation}")
-        shape, is_relu = tensor.value.shape, activation == "relu"
-        table = np.zeros((2, shape[-1]), np.float32)
-        for row, term in zip(table, (scale, bias), strict=True):
-            row[: tensor.channels] = self._weights.arrays[term] if isinstance(term, str) else term
-        result = tensor.value if in_place else self._new(*shape)
-        affine(tensor.value, table, is_relu, result)
+            raise UnsupportedLayerError(f"a {width}x{width} convolution")
 
         def pass_back(gradient: np.ndarray) -> None:
-            before, sums = self._new(*shape), np.zeros_like(table)
-            affine_backward(tensor.value, result, gradient, table, is_relu, before, sums)
+            raw = Tensor(product.value, channels)
+            _, of_bias = self._through_affine(raw, gradient, table, activation, units)
+            self._sum(f"{name}.bias", outputs)[...] += of_bias
+            to_source(gradient if units is None else units)
+
+        result = product if units is None else Tensor(units, channels, is_rectified=True)
+        return self._noted(result, pass_back)
+
+    def _apply(self, tensor: Tensor, table: np.ndarray, activation: Activation) -> Tensor:
+        result, kind = self._new(*tensor.value.shape), ACTIVATIONS.index(activation)
+        self._finish(tensor.value, Epilogue(_at(table), ALONE, NOWHERE, NOWHERE, kind, _at(result)))
+        return Tensor(result, tensor.channels, is_rectified=activation != "identity")
+
+    def _affine(
+        self, tensor: Tensor, scale: str | float, bias: str | float, activation: Activation
+    ) -> Tensor:
+        """`scale` and `bias` are weights' names or constants."""
+        table = self._table(tensor, 0.0, scale, bias)
+        result = self._apply(tensor, table, activation)
+
+        def pass_back(gradient: np.ndarray) -> None:
+            sums = self._through_affine(tensor, gradient, table, activation, result.value)
             for total, term in zip(sums, (scale, bias), strict=True):
                 if isinstance(term, str):
-                    self._sum(term, shape[-1])[...] += total
-            self._receive(tensor, before)
+                    self._sum(term, len(total))[...] += total
 
-        noted = self._noted(result, tensor.channels, pass_back)
-        noted.is_rectified = is_relu
-        return noted
+        return self._noted(result, pass_back)
 
     def affine(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
         return self._affine(tensor, f"{name}.scale", f"{name}.bias", activation)
 
     def batch_norm(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
-        source, channels, is_relu = tensor.value, tensor.channels, activation == "relu"
-        width, result = source.shape[-1], self._new(*source.shape)
-        count, (table, moments) = source.size // width, np.zeros((2, 2, width), np.float32)
-        # With the source as its own gradient, this kernel sums the squares and the values.
-        affine_backward(source, source, source, table, False, result, moments)
+        source, channels = tensor.value, tensor.channels
+        width, count = source.shape[-1], math.prod(source.shape[:3])
+        # With the source as its own gradient, this sums the squares and the values.
+        identity = self._table(tensor, 0.0, 1.0, 0.0)
+        moments = self._through_affine(Tensor(source, channels), source, identity, "identity", None)
         mean = moments[1] / count
         variance = np.maximum(moments[0] / count - mean**2, 0)
         self._sum(f"{name}.mean", width)[...] += mean
         self._sum(f"{name}.variance", width)[...] += variance
         inverse = 1 / np.sqrt(variance + NORM_EPSILON)
-        table[:, :channels] = [self._weights.arrays[f"{name}.{part}"] for part in ("scale", "bias")]
-        table[0] *= inverse
-        table[1] -= mean * table[0]
-        affine(source, table, is_relu, result)
+        table = self._table(tensor, 0.0, f"{name}.scale", f"{name}.bias")
+        table[1] *= inverse
+        table[2] -= mean * table[1]
+        result = self._apply(tensor, table, activation)
 
         def pass_back(gradient: np.ndarray) -> None:
-            before, shift = self._new(*source.shape), self._new(*source.shape)
-            sums = np.zeros_like(table)
-            affine_backward(source, result, gradient, table, is_relu, before, sums)
+            sums = self._through_affine(tensor, gradient, table, activation, result.value)
             of_scale, of_bias = (sums[0] - mean * sums[1]) * inverse, sums[1]
             self._sum(f"{name}.scale", width)[...] += of_scale
             self._sum(f"{name}.bias", width)[...] += of_bias
             # Each value also moved the mean and the variance.
-            slope = -table[0] * of_scale * inverse / count
-            offset = -table[0] * of_bias / count - slope * mean
-            affine(source, np.stack([slope, offset]), False, shift)
-            self._receive(tensor, np.add(before, shift, out=before))
+            slope = -table[1] * of_scale * inverse / count
+            offset = -table[1] * of_bias / count - slope * mean
+            shift = self._table(tensor, 0.0, slope[:channels], offset[:channels])
+            self._receive(tensor, self._apply(tensor, shift, "identity").value)
 
-        return self._noted(result, channels, pass_back)
+        return self._noted(result, pass_back)
 
     def activate(self, tensor: Tensor, activation: Activation) -> Tensor:
         return self._affine(tensor, 1.0, 0.0, activation)
@@ -323,8 +351,9 @@ class Tape:
             self._receive(first, gradient)
             self._receive(second, gradient)
 
-        total = np.add(first.value, second.value, out=self._new(*first.value.shape))
-        return self._noted(total, first.channels, pass_back)
+        total, is_alike = self._new(*first.value.shape), first.value.shape == second.value.shape
+        self._finish(first.value, self._summing(second.value, total, ADD if is_alike else SPREAD))
+        return self._noted(Tensor(total, first.channels), pass_back)
 
     def multiply(self, first: Tensor, second: Tensor | float) -> Tensor:
         if isinstance(second, Tensor):
@@ -332,19 +361,18 @@ class Tape:
         return self._affine(first, second, 0.0, "identity")
 
     def pool(self, tensor: Tensor, kind: Literal["mean", "max"]) -> Tensor:
-        batch, side, _, width = tensor.value.shape
-        reduce = np.mean if kind == "mean" else np.max
-        result = reduce(tensor.value, (1, 2), keepdims=True, out=self._new(batch, 1, 1, width))
+        (batch, *_, width), points, is_mean = tensor.value.shape, self.shape.points, kind == "mean"
+        result = self._new(batch, 1, 1, width)
+        pool(_at(tensor.value), batch, points, width, is_mean, _at(result))
 
         def pass_back(gradient: np.ndarray) -> None:
-            if kind == "mean":
-                self._receive(tensor, gradient / side**2)
-                return
-            is_largest = tensor.value == result
-            share = gradient / is_largest.sum(axis=(1, 2), keepdims=True, dtype=np.float32)
-            self._receive(tensor, np.multiply(is_largest, share, out=self._new(*is_largest.shape)))
+            before = self._new(*tensor.value.shape)
+            before[...] = 0 if tensor.gradient is None else tensor.gradient
+            tensors = _at(tensor.value), _at(result), _at(gradient)
+            pool_backward(*tensors, batch, points, width, is_mean, _at(before))
+            tensor.gradient = before
 
-        return self._noted(result, tensor.channels, pass_back)
+        return self._noted(Tensor(result, tensor.channels), pass_back)
 
     def join(self, tensors: Sequence[Tensor]) -> Tensor:
         ends = np.cumsum([tensor.channels for tensor in tensors])
@@ -354,7 +382,7 @@ class Tape:
                 self._receive(tensor, self._padded(part))
 
         joined = np.concatenate([tensor.value[..., : tensor.channels] for tensor in tensors], 3)
-        return self._noted(self._padded(joined), int(ends[-1]), pass_back)
+        return self._noted(Tensor(self._padded(joined), int(ends[-1])), pass_back)
 
     def flatten(self, tensor: Tensor) -> Tensor:
         used = tensor.value[..., : tensor.channels]
@@ -363,4 +391,4 @@ class Tape:
         def pass_back(gradient: np.ndarray) -> None:
             self._receive(tensor, self._padded(gradient[..., : flat.shape[-1]].reshape(used.shape)))
 
-        return self._noted(self._padded(flat), flat.shape[-1], pass_back)
+        return self._noted(Tensor(self._padded(flat), flat.shape[-1]), pass_back)

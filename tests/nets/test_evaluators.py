@@ -5,20 +5,24 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.base.jit import stack_records
-from kosumi.engine.go.adapters.search import evaluate_positions
+from kosumi.engine.base.shape import Shape
+from kosumi.engine.go.adapters.ensemble import SymmetryEnsemble
+from kosumi.engine.go.adapters.search import GoSearch, evaluate_positions
 from kosumi.engine.go.features.symmetry import turned_moves
 from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.go.rollout.sampling import sample_games
-from kosumi.engine.search.ensemble import SymmetryEnsemble
 from kosumi.engine.search.inputs import Encoder, Inputs
-from kosumi.engine.search.search import Search
 from kosumi.engine.search.settings import PRESETS
 from kosumi.nets import loading
 from kosumi.nets.accelerator.evaluator import JaxEvaluator
+from kosumi.nets.architectures.kosumi import KosumiNetwork
+from kosumi.nets.architectures.operations import Network
+from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.cpu import choice
 from kosumi.nets.cpu.evaluator import CpuEvaluator
-from kosumi.nets.cpu.onnx import calibration
+from kosumi.nets.cpu.onnx import calibration, trial
 from kosumi.nets.cpu.onnx.evaluator import onnx_evaluator
 from kosumi.nets.cpu.onnx.int8 import fit_grid
 from kosumi.nets.loading import load_network, make_evaluator
@@ -41,7 +45,7 @@ def any_network(request, network, tmp_path):
 
 def sample_inputs(network, tables, size=7, count=5):
     positions = [game.position for game in islice(sample_games(tables, size, seed=5), count)]
-    turned = turned_moves(size)[np.arange(count) % 8]
+    turned = turned_moves(size)[np.arange(count) % len(turned_moves(size))]
     return Encoder(network.architecture.encoding).encode(stack_records(positions), turned)
 
 
@@ -80,24 +84,59 @@ def test_int8_stays_close_to_float(any_network, tables):
     assert 0 < found.policy_shift < 0.05 and found.win_rate_error < 0.015
 
 
-def test_int8_is_chosen_only_if_exact_and_faster_and_the_verdict_is_cached(
-    network, tables, tmp_path, monkeypatch
+def test_int8_is_used_only_if_exact_and_the_verdict_is_cached(
+    network, tables, tmp_path, monkeypatch, caplog
 ):
     true_ranges = calibration.measure_ranges(network, tables)
-    monkeypatch.setattr(choice, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(trial, "cache_folder", lambda: tmp_path)
 
-    def is_int8(digest, range_factor=1.0, int8_seconds=0.5, precision="auto"):
+    def is_int8(digest, range_factor=1.0):
         ranges = {name: extremes * range_factor for name, extremes in true_ranges.items()}
-        monkeypatch.setattr(choice, "measure_ranges", lambda *_: ranges)
-        monkeypatch.setattr(
-            choice, "_seconds", lambda e, _: int8_seconds if "int8" in e.description else 1
+        monkeypatch.setattr(trial, "measure_ranges", lambda *_: ranges)
+        return (
+            "int8"
+            in make_evaluator(replace(network, digest=digest), tables, "cpu", "int8").description
         )
-        chosen = make_evaluator(replace(network, digest=digest), tables, "cpu", precision)
-        return "int8" in chosen.description
 
-    assert is_int8("good") and not is_int8("good", precision="float32")
-    assert not is_int8("off", range_factor=0.1) and not is_int8("off")
-    assert not is_int8("slow", int8_seconds=1) and is_int8("slow", precision="int8")
+    assert is_int8("good") and "inexact" not in caplog.text
+    assert not is_int8("off", range_factor=0.1) and not is_int8("off") and "inexact" in caplog.text
+
+
+def test_int16_is_the_default_and_needs_no_trial(any_network, tables, monkeypatch):
+    monkeypatch.setattr(trial, "measure_ranges", None)
+    rough, inputs = make_evaluator(any_network, tables, "cpu"), sample_inputs(any_network, tables)
+    assert "int16" in rough.description
+    found = rough.evaluate(inputs)
+    assert_alike(found, onnx_evaluator(any_network).evaluate(inputs), 5e-3)
+    alone = rough.evaluate(Inputs(inputs.planes[3:4], inputs.scalars[3:4]))
+    assert np.array_equal(alone.logits, found.logits[3:4])
+
+
+@pytest.mark.parametrize("precision", ["int8", "int16", "float32"])
+def test_the_smallest_network_plays_at_every_precision(tables, precision):
+    tower = KosumiNetwork(blocks=1, channels=8)
+    network = Network(tower, random_weights(tower, 0), "tiny", "tiny")
+    inputs = sample_inputs(network, tables)
+    found = make_evaluator(network, tables, "cpu", precision).evaluate(inputs)
+    assert_alike(found, onnx_evaluator(network).evaluate(inputs), 5e-3)
+
+
+def test_every_back_end_agrees_on_a_rectangle(any_network, tables, jax_devices):
+    shape = Shape(rows=5, columns=11)
+    evaluators = (
+        JaxEvaluator(any_network, jax_devices[:1]),
+        onnx_evaluator(any_network),
+        choice.float_evaluator(any_network),
+    )
+    if any_network.architecture.board_size:
+        for evaluator in evaluators:
+            with pytest.raises(KosumiError, match="network plays 7x7 only, not 11x5"):
+                evaluator.prepare(shape)
+        return
+    inputs = sample_inputs(any_network, tables, shape, count=4)
+    reference, *others = (evaluator.evaluate(inputs) for evaluator in evaluators)
+    for found in others:
+        assert_alike(found, reference, 1e-4)
 
 
 def test_a_grid_covers_every_channel():
@@ -176,7 +215,7 @@ def test_a_search_keeps_every_device_busy_with_fixed_shapes(network, tables, jax
         return forward(weights, planes, scalars)
 
     evaluator.forward = watched
-    search = Search(evaluator, tables, PRESETS["alphazero"], threads=1)
+    search = GoSearch(evaluator, tables, PRESETS["alphazero"], threads=1)
     search.set_root(Game(Setup(5)), 1)
     search.run(1200)
     assert search.visits == 1200 and overlapped.is_set()

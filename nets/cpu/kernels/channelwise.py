@@ -1,41 +1,91 @@
-"""A scale, a bias and a ReLU for each channel, forwards and backwards in one pass over memory.
+"""Passes over a tensor [rows, channels] that no product comes before: pooling, norms, gradients."""
 
-Arrays are contiguous, with channels in whole vectors. A `table` is [2, channels]: scales, biases.
-"""
-
-import numpy as np
+import math
 
 from ....engine.base.jit import kernel
-from .lanes import LANES, load, maximum, store, where_positive
+from .epilogue import IDENTITY, NOWHERE, RELU, exponential
+from .lanes import LANES, add_lanes, fill, load, maximum, store, where_positive
 
 
 @kernel
-def affine(source: np.ndarray, table: np.ndarray, is_relu: bool, result: np.ndarray) -> None:
-    """Fill `result`, which may be the source itself."""
-    channels, floor = table.shape[1], 0.0 if is_relu else -np.inf
-    for start in range(0, source.size, channels):
+def pool(source: int, batch: int, points: int, channels: int, is_mean: bool, target: int) -> None:
+    """Reduce [batch, points, channels] to [batch, channels], by the mean or else the maximum."""
+    for item in range(batch):
         for channel in range(0, channels, LANES):
-            value = load(source, start + channel) * load(table, channel)
-            store(result, start + channel, maximum(value + load(table, channels + channel), floor))
+            top = source + item * points * channels + channel
+            total = load(top, 0)
+            for index in range(channels, points * channels, channels):
+                total = total + load(top, index) if is_mean else maximum(total, load(top, index))
+            store(target, item * channels + channel, total / points if is_mean else total)
+
+
+@kernel
+def pool_backward(
+    source: int,
+    pooled: int,
+    gradient: int,
+    batch: int,
+    points: int,
+    channels: int,
+    is_mean: bool,
+    total: int,
+) -> None:
+    """Add to `total` the gradient of `pool`'s source. Equal maxima share theirs."""
+    for item in range(batch):
+        for channel in range(0, channels, LANES):
+            own, top = item * channels + channel, item * points * channels + channel
+            largest, sharing = load(pooled, own), fill(points)
+            for index in range(top, top if is_mean else top + points * channels, channels):
+                sharing = sharing - where_positive(largest - load(source, index), fill(1.0))
+            share = load(gradient, own) / sharing
+            for index in range(top, top + points * channels, channels):
+                gap = fill(0.0) if is_mean else largest - load(source, index)
+                store(total, index, load(total, index) + (share - where_positive(gap, share)))
+
+
+@kernel
+def normalize(
+    source: int, floats: int, span: int, count: float, epsilon: float, target: int
+) -> None:
+    """Divide each `span` of floats by the root mean square of the `count` that are no padding."""
+    for start in range(0, floats, span):
+        squares = fill(0.0)
+        for index in range(start, start + span, LANES):
+            squares = squares + load(source, index) * load(source, index)
+        scale = 1 / math.sqrt(add_lanes(squares) / count + epsilon)
+        for index in range(start, start + span, LANES):
+            store(target, index, load(source, index) * scale)
 
 
 @kernel
 def affine_backward(
-    source: np.ndarray,
-    result: np.ndarray,
-    gradient: np.ndarray,
-    table: np.ndarray,
-    is_relu: bool,
-    before: np.ndarray,
-    sums: np.ndarray,
+    source: int,
+    gradient: int,
+    rows: int,
+    channels: int,
+    table: int,
+    activation: int,
+    addend: int,
+    before: int,
+    sums: int,
 ) -> None:
-    """Given the result's gradient, write the source's to `before` and add the table's to `sums`."""
-    channels = table.shape[1]
-    for start in range(0, source.size, channels):
+    """Pass the gradient of `activation(source * scale + shift)` back, for a ReLU or a SiLU.
+
+    The source's goes to `before`, with any `addend`. `table` and `sums` are [2, channels]: the
+    scales and the shifts, and what their gradients are added to.
+    """
+    for row in range(0, rows * channels, channels):
         for channel in range(0, channels, LANES):
-            passed = load(gradient, start + channel)
-            if is_relu:
-                passed = where_positive(load(result, start + channel), passed)
-            store(before, start + channel, passed * load(table, channel))
-            store(sums, channel, load(sums, channel) + passed * load(source, start + channel))
-            store(sums, channels + channel, load(sums, channels + channel) + passed)
+            index, shift = row + channel, channels + channel
+            given, passed, scale = load(source, index), load(gradient, index), load(table, channel)
+            value = given * scale + load(table, shift)
+            if activation == RELU:
+                passed = where_positive(value, passed)
+            elif activation != IDENTITY:
+                gate = 1.0 / (1.0 + exponential(0.0 - value))
+                passed = passed * gate * (1.0 + value - value * gate)
+            store(sums, channel, load(sums, channel) + passed * given)
+            store(sums, shift, load(sums, shift) + passed)
+            if before != NOWHERE:
+                passed = passed * scale
+                store(before, index, passed if addend == NOWHERE else passed + load(addend, index))

@@ -1,6 +1,8 @@
 """A vector of 16 float32 lanes for Numba kernels, with `+ - * /` between vectors and numbers.
 
-LLVM maps it to one AVX-512 register, two of AVX2 or four of NEON. Indices are not checked.
+LLVM maps it to one AVX-512 register, two of AVX2 or four of NEON. Kernels find their data by
+*address*: an integer that counts words of four bytes, as `address_of` gives it. Wherever an
+`array` is asked for here, an address will do. Nothing is checked.
 """
 
 import operator
@@ -9,16 +11,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16
+from .unrolling import FLOAT, FLOATS, WORD, WORD_BYTES, WORDS, broadcast, call, pointer_to, shuffle
+from .unrolling import LANES as LANES
+
 Vector: TypeAlias = Any
 
-_LLVM_TYPE = ir.VectorType(ir.FloatType(), LANES)
-_ALIGNMENT = 4
-_MANTISSA_BITS = 23
-_ROUNDER = 1.5 * 2**_MANTISSA_BITS  # adding it leaves the nearest whole number in the lowest bits
+MANTISSA_BITS = 23
+ROUNDER = 1.5 * 2**MANTISSA_BITS  # adding it leaves the nearest whole number in the lowest bits
 # Interpolates 2 ** x at the Chebyshev points of [-1/2, 1/2]; the highest power comes first.
 _POWER_SERIES = (0.00133908634, 0.00967603192, 0.0555035711, 0.240221075, 0.693147188, 1.00000008)
 
@@ -28,89 +30,129 @@ class _VectorType(types.Type):
         super().__init__("Vector")
 
 
-_VECTOR = _VectorType()
-_intrinsic: Any = intrinsic
+VECTOR = _VectorType()
+vector_intrinsic: Any = intrinsic
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _LLVM_TYPE)
+        super().__init__(manager, kind, FLOATS)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _VECTOR:
+    if kind == VECTOR:
         return value
-    number, index = context.cast(builder, value, kind, types.float32), ir.IntType(32)
-    single = builder.insert_element(ir.Constant(_LLVM_TYPE, None), number, index(0))
-    return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(index, LANES), None))
+    return broadcast(builder, context.cast(builder, value, kind, types.float32))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])
+def place(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any = FLOATS) -> Any:
+    """Return a pointer to what an intrinsic's first two arguments name: an array and an index."""
+    base, index = arguments[:2]
+    if isinstance(signature.args[0], types.Array):
+        data = context.make_array(signature.args[0])(context, builder, base).data
+        return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+    start = pointer_to(builder, base, FLOAT)
+    return builder.bitcast(builder.gep(start, [index]), kind.as_pointer())
 
 
-@_intrinsic
+@vector_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """`load(array, index)` returns the 16 numbers from `index` on."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, _LLVM_TYPE.as_pointer()), align=_ALIGNMENT)
+    def generate(context: Any, builder: Any, *given: Any) -> Any:
+        return builder.load(place(context, builder, *given), align=WORD_BYTES)
 
-    return _VECTOR(array, types.int64), generate
-
-
-@_intrinsic
-def spread(_: Any, array: Any, index: Any) -> Any:
-    """`spread(array, index)` returns one number in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        number = builder.load(_address(context, builder, signature, arguments))
-        return _as_vector(context, builder, number, types.float32)
-
-    return _VECTOR(array, types.int64), generate
+    return VECTOR(array, types.int64), generate
 
 
-@_intrinsic
+@vector_intrinsic
+def load_one(_: Any, array: Any, index: Any) -> Any:
+    """`load_one(array, index)` returns one number."""
+
+    def generate(context: Any, builder: Any, *given: Any) -> Any:
+        return builder.load(place(context, builder, *given, kind=FLOAT))
+
+    return types.float32(array, types.int64), generate
+
+
+@vector_intrinsic
+def load_bytes(_: Any, array: Any, index: Any) -> Any:
+    """`load_bytes(array, index)` returns 16 numbers of a uint8 array, as floats."""
+
+    def generate(context: Any, builder: Any, *given: Any) -> Any:
+        pointer = place(context, builder, *given, kind=ir.VectorType(ir.IntType(8), LANES))
+        return builder.uitofp(builder.load(pointer, align=1), FLOATS)
+
+    return VECTOR(array, types.int64), generate
+
+
+@vector_intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """`store(array, index, vector)` writes 16 numbers; `vector` may be one number for all."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.bitcast(
-            _address(context, builder, signature, arguments), _LLVM_TYPE.as_pointer()
-        )
-        builder.store(_as_vector(context, builder, arguments[2], vector), address, align=_ALIGNMENT)
+        pointer = place(context, builder, signature, arguments)
+        builder.store(_as_vector(context, builder, arguments[2], vector), pointer, align=WORD_BYTES)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, vector), generate
 
 
-@_intrinsic
+@vector_intrinsic
+def store_one(_: Any, array: Any, index: Any, number: Any) -> Any:
+    """`store_one(array, index, number)` writes one number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], place(context, builder, signature, arguments, FLOAT))
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.float32), generate
+
+
+@vector_intrinsic
 def fill(_: Any, number: Any) -> Any:
     """`fill(number)` returns it in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _as_vector(context, builder, arguments[0], number)
 
-    return _VECTOR(number), generate
+    return VECTOR(number), generate
 
 
-@_intrinsic
+@vector_intrinsic
 def add_lanes(_: Any, vector: Any) -> Any:
     """`add_lanes(vector)` returns the sum of its numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _LLVM_TYPE])
         name = f"llvm.vector.reduce.fadd.v{LANES}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, [ir.FloatType()(0), arguments[0]], fastmath=("reassoc",))
+        return call(builder, name, FLOAT, FLOAT(-0.0), arguments[0], fastmath=("reassoc",))
 
     return types.float32(vector), generate
 
 
-@_intrinsic
+@vector_intrinsic
+def largest_lane(_: Any, vector: Any) -> Any:
+    """`largest_lane(vector)` returns the largest of its numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name = f"llvm.vector.reduce.fmax.v{LANES}f32"
+        return call(builder, name, FLOAT, arguments[0], fastmath=("nnan",))
+
+    return types.float32(vector), generate
+
+
+@vector_intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    """`square_root(vector)` returns each lane's."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return call(builder, f"llvm.sqrt.v{LANES}f32", FLOATS, arguments[0])
+
+    return VECTOR(vector), generate
+
+
+@vector_intrinsic
 def power_of_two(_: Any, vector: Any) -> Any:
     """`power_of_two(vector)` is good to 3e-7 for exponents from -125 to 125.
 
@@ -119,18 +161,57 @@ def power_of_two(_: Any, vector: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = ir.VectorType(ir.IntType(32), LANES)
-        rounder = ir.Constant(_LLVM_TYPE, [_ROUNDER] * LANES)
+        rounder = FLOATS([ROUNDER] * LANES)
         rounded = builder.fadd(arguments[0], rounder)
         rest = builder.fsub(arguments[0], builder.fsub(rounded, rounder))
-        power, *lower = (ir.Constant(_LLVM_TYPE, [term] * LANES) for term in _POWER_SERIES)
+        power, *lower = (FLOATS([term] * LANES) for term in _POWER_SERIES)
         for term in lower:
             power = builder.fmul(power, rest, flags=("contract",))
             power = builder.fadd(power, term, flags=("contract",))
-        whole = builder.shl(builder.bitcast(rounded, bits), bits([_MANTISSA_BITS] * LANES))
-        return builder.bitcast(builder.add(builder.bitcast(power, bits), whole), _LLVM_TYPE)
+        whole = builder.shl(builder.bitcast(rounded, WORDS), WORDS([MANTISSA_BITS] * LANES))
+        return builder.bitcast(builder.add(builder.bitcast(power, WORDS), whole), FLOATS)
 
-    return _VECTOR(vector), generate
+    return VECTOR(vector), generate
+
+
+@vector_intrinsic
+def where_positive(_: Any, test: Any, vector: Any) -> Any:
+    """`where_positive(test, vector)` keeps the lanes where `test` is above 0, and no others."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zeros = FLOATS(None)
+        return builder.select(builder.fcmp_ordered(">", arguments[0], zeros), arguments[1], zeros)
+
+    return VECTOR(test, vector), generate
+
+
+@vector_intrinsic
+def splice(_: Any, first: Any, count: Any, rest: Any) -> Any:
+    """`splice(first, count, rest)` takes `count` lanes from `first`, and the others from `rest`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        limit = broadcast(builder, builder.trunc(arguments[1], WORD))
+        is_first = builder.icmp_signed("<", WORDS(list(range(LANES))), limit)
+        others = _as_vector(context, builder, arguments[2], rest)
+        return builder.select(is_first, arguments[0], others)
+
+    return VECTOR(first, types.int64, rest), generate
+
+
+@vector_intrinsic
+def multiply_complex(_: Any, first: Any, second: Any) -> Any:
+    """`multiply_complex(first, second)` reads each pair of lanes as one complex number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def lanes(vector: Any, source_of: Callable[[int], int]) -> Any:
+            return shuffle(builder, vector, vector, list(map(source_of, range(LANES))))
+
+        numbers, factors = arguments
+        real, imaginary = lanes(factors, lambda at: at & ~1), lanes(factors, lambda at: at | 1)
+        turned = builder.fmul(lanes(numbers, lambda at: at ^ 1), FLOATS([-1, 1] * (LANES // 2)))
+        return builder.fadd(builder.fmul(numbers, real), builder.fmul(turned, imaginary))
+
+    return VECTOR(first, second), generate
 
 
 def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
@@ -145,45 +226,7 @@ def _chooser(comparison: str) -> Any:
         first, second = _operands(context, builder, signature, arguments)
         return builder.select(builder.fcmp_unordered(comparison, first, second), first, second)
 
-    return _intrinsic(lambda _, first, second: (_VECTOR(first, second), generate))
-
-
-@_intrinsic
-def where_positive(_: Any, test: Any, vector: Any) -> Any:
-    """`where_positive(test, vector)` keeps the lanes where `test` is above 0, and no others."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        zeros = ir.Constant(_LLVM_TYPE, None)
-        return builder.select(builder.fcmp_ordered(">", arguments[0], zeros), arguments[1], zeros)
-
-    return _VECTOR(test, vector), generate
-
-
-@_intrinsic
-def nonzero_bits(_: Any, vector: Any) -> Any:
-    """`nonzero_bits(vector)` returns an integer with a bit set for each lane that is not 0."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.fcmp_unordered("!=", arguments[0], ir.Constant(_LLVM_TYPE, None))
-        return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
-
-    return types.int64(vector), generate
-
-
-@_intrinsic
-def count_bits(_: Any, bits: Any) -> Any:
-    """`count_bits(bits)` returns how many are set."""
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
-
-
-@_intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """`lowest_bit(bits)` returns the place of the first that is set."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), generate
+    return vector_intrinsic(lambda _, first, second: (VECTOR(first, second), generate))
 
 
 def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
@@ -192,22 +235,28 @@ def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
         operands = _operands(context, builder, signature, arguments)
         return getattr(builder, instruction)(*operands, flags=("contract",))
 
-    type_callable(symbol)(lambda _: lambda a, b: _VECTOR if _VECTOR in (a, b) else None)
-    for kinds in ((_VECTOR, _VECTOR), (_VECTOR, types.Number), (types.Number, _VECTOR)):
+    type_callable(symbol)(lambda _: lambda a, b: VECTOR if VECTOR in (a, b) else None)
+    for kinds in ((VECTOR, VECTOR), (VECTOR, types.Number), (types.Number, VECTOR)):
         lower_builtin(symbol, *kinds)(generate)
 
 
-maximum, minimum = _chooser(">"), _chooser("<")
+# Written so that each is one instruction on x86, and passes on a NaN in its first operand.
+maximum, minimum = _chooser(">="), _chooser("<=")
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
+def address_of(array: np.ndarray) -> int:
+    """Return where a contiguous float32 array starts. The caller must keep the array alive."""
+    return array.__array_interface__["data"][0] // WORD_BYTES
+
+
 def aligned_zeros(count: int) -> np.ndarray:
     """Return float32 zeros in which no vector straddles two cache lines."""
     array = np.zeros(count + LANES, np.float32)
-    return array[-array.ctypes.data // array.itemsize % LANES :][:count]
+    return array[-address_of(array) % LANES :][:count]
 
 
 def whole_vectors(channels: int) -> int:

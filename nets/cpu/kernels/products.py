@@ -1,86 +1,140 @@
-"""Matrix products. Matrices are offsets into one float32 `memory`, with rows in whole vectors."""
+"""Matrix products, in float32 or int16. Rows are whole vectors long.
 
-import numpy as np
+The right side of a product is packed first, into *panels* of a tile's width that are read from
+start to end. In int16 each column's unit comes before them.
+"""
+
+from typing import NamedTuple
 
 from ....engine.base.jit import kernel
-from .lanes import LANES, load, spread, store
+from .int16 import round_columns, round_rows
+from .lanes import LANES, load, store
+from .tile import MOST_VECTORS, ROWS_AT_ONCE, float32_tile, int16_tile
 
-ROWS_AT_ONCE = 5  # the 25 tiles of 19x19 divide by it, and its sums fit AVX2's registers
-COLUMNS_AT_ONCE = 4  # of a transposed matrix
+BLOCK_ROWS = 10 * ROWS_AT_ONCE  # that are rounded together, and then pass through every panel
+_SCALES = 128  # floats: the room that `round_rows` needs for a block
 
 
-def pack_matrices(matrices: np.ndarray) -> np.ndarray:
-    """Reorder [..., inputs, outputs] so that `multiply` reads it from start to end."""
-    return matrices.reshape(*matrices.shape[:-1], -1, LANES).swapaxes(-3, -2)
+class Matrix(NamedTuple):
+    """A packed matrix [inputs, outputs], or the first of several that follow each other."""
+
+    address: int
+    inputs: int
+    outputs: int
+    is_int16: int
+
+
+@kernel
+def packed_floats(inputs: int, outputs: int, is_int16: int) -> int:
+    """Return the room that a `Matrix` takes."""
+    return ((inputs + 1) // 2 + 1) * outputs if is_int16 else inputs * outputs
+
+
+@kernel
+def product_scratch(inputs: int) -> int:
+    """Return the room that `multiply` needs."""
+    return _SCALES + BLOCK_ROWS * inputs
+
+
+@kernel
+def _panel_width(remaining: int) -> int:
+    """Return the columns of the next panel, so that the remaining ones are about equally wide."""
+    vectors = remaining // LANES
+    if vectors <= MOST_VECTORS:
+        return remaining
+    panels = (vectors + MOST_VECTORS - 1) // MOST_VECTORS
+    return (vectors + panels - 1) // panels * LANES
+
+
+@kernel
+def pack(source: int, count: int, matrix: Matrix) -> None:
+    """Pack `count` plain matrices that follow each other."""
+    address, inputs, outputs, is_int16 = matrix
+    for _ in range(count):
+        column, panel = 0, address + outputs * is_int16
+        while column < outputs:
+            width = _panel_width(outputs - column)
+            if is_int16:
+                round_columns(source + column, outputs, inputs, width, panel, address + column)
+                panel += (inputs + 1) // 2 * width
+            else:
+                for row in range(inputs):
+                    for index in range(0, width, LANES):
+                        store(panel, index, load(source, row * outputs + column + index))
+                    panel += width
+            column += width
+        source, address = source + inputs * outputs, panel
 
 
 @kernel
 def multiply(
-    memory: np.ndarray,
-    source: int,
-    target: int,
-    rows: int,
-    weights: np.ndarray,
-    matrix: int,
-    inputs: int,
-    outputs: int,
+    source: int, step: int, rows: int, matrix: Matrix, target: int, target_step: int, scratch: int
 ) -> None:
-    """Multiply by a packed matrix. Both tensors need room for rows up to a multiple of five."""
-    for column in range(0, outputs, LANES):
-        panel = matrix + column * inputs
-        for row in range(0, rows, ROWS_AT_ONCE):
-            left, factor = source + row * inputs, load(weights, panel)
-            sum0 = spread(memory, left) * factor
-            sum1 = spread(memory, left + inputs) * factor
-            sum2 = spread(memory, left + 2 * inputs) * factor
-            sum3 = spread(memory, left + 3 * inputs) * factor
-            sum4 = spread(memory, left + 4 * inputs) * factor
-            for index in range(1, inputs):
-                factor = load(weights, panel + index * LANES)
-                sum0 = sum0 + spread(memory, left + index) * factor
-                sum1 = sum1 + spread(memory, left + inputs + index) * factor
-                sum2 = sum2 + spread(memory, left + 2 * inputs + index) * factor
-                sum3 = sum3 + spread(memory, left + 3 * inputs + index) * factor
-                sum4 = sum4 + spread(memory, left + 4 * inputs + index) * factor
-            result = target + row * outputs + column
-            store(memory, result, sum0)
-            store(memory, result + outputs, sum1)
-            store(memory, result + 2 * outputs, sum2)
-            store(memory, result + 3 * outputs, sum3)
-            store(memory, result + 4 * outputs, sum4)
+    """Multiply [rows, inputs] into [rows, outputs]; the two steps lie between their rows."""
+    address, inputs, outputs, is_int16 = matrix
+    steps = inputs >> is_int16
+    for first in range(0, rows, BLOCK_ROWS):
+        count, left, left_step = min(rows - first, BLOCK_ROWS), source + first * step, step
+        if is_int16:
+            round_rows(left, step, count, inputs, scratch + _SCALES, scratch)
+            left, left_step = scratch + _SCALES, steps
+        column, panel = 0, address + outputs * is_int16
+        while column < outputs:
+            width = _panel_width(outputs - column)
+            # The next panel comes in from memory while the tiles of this one are worked out.
+            ahead, last_ahead = panel + steps * width, panel + steps * (2 * width - LANES)
+            for row in range(0, count, ROWS_AT_ONCE):
+                tile = (
+                    *(left + row * left_step, left_step, 1, count - row),
+                    *(panel, width, width // LANES, steps),
+                    *(target + (first + row) * target_step + column, target_step, 0),
+                    *(scratch + row, address + column, ahead),
+                )
+                if is_int16:
+                    int16_tile(*tile)
+                else:
+                    float32_tile(*tile)
+                ahead = min(ahead + steps * LANES, last_ahead)
+            column, panel = column + width, panel + steps * width
 
 
 @kernel
-def multiply_transposed(
-    memory: np.ndarray,
-    left: int,
-    left_step: int,
-    right: int,
-    target: int,
-    depth: int,
-    inputs: int,
-    outputs: int,
-) -> None:
-    """Add to `target`, [inputs, outputs], the product of `left` transposed and `right`.
+def transposed_scratch(inputs: int, outputs: int) -> int:
+    """Return the room that `add_transposed` needs."""
+    return (BLOCK_ROWS + 1) * (inputs + outputs)
 
-    `left` is [depth, inputs] with rows `left_step` apart, and `right` is [depth, outputs]. The
-    target needs room for rows up to a multiple of four.
+
+@kernel
+def add_transposed(left: int, right: int, depth: int, sums: Matrix, scratch: int) -> None:
+    """Add the product of `left` [depth, inputs], transposed, and `right` [depth, outputs].
+
+    `sums` is not packed, and is float32 even if the product is made in int16.
     """
-    for column in range(0, outputs, LANES):
-        for row in range(0, inputs, COLUMNS_AT_ONCE):
-            result = target + row * outputs + column
-            sum0, sum1 = load(memory, result), load(memory, result + outputs)
-            sum2, sum3 = load(memory, result + 2 * outputs), load(memory, result + 3 * outputs)
-            for index in range(depth):
-                factor, at = (
-                    load(memory, right + index * outputs + column),
-                    left + index * left_step,
+    target, inputs, outputs, is_int16 = sums
+    row_scales, column_scales = scratch, scratch + inputs
+    for first in range(0, depth, 2 * BLOCK_ROWS):
+        steps = min(depth - first, 2 * BLOCK_ROWS)
+        lefts, rights = left + first * inputs, right + first * outputs
+        if is_int16:
+            words = column_scales + outputs
+            round_columns(lefts, inputs, steps, inputs, words, row_scales)
+            round_columns(
+                rights, outputs, steps, outputs, words + BLOCK_ROWS * inputs, column_scales
+            )
+            lefts, rights, steps = words, words + BLOCK_ROWS * inputs, (steps + 1) // 2
+        column, ahead = 0, target + inputs * outputs
+        while column < outputs:
+            width = _panel_width(outputs - column)
+            for row in range(0, inputs, ROWS_AT_ONCE):
+                tile = (
+                    *(lefts + row, 1, inputs, inputs - row),
+                    *(rights + column, outputs, width // LANES, steps),
+                    *(target + row * outputs + column, outputs, 1),
+                    *(row_scales + row, column_scales + column, ahead),
                 )
-                sum0 = sum0 + spread(memory, at + row) * factor
-                sum1 = sum1 + spread(memory, at + row + 1) * factor
-                sum2 = sum2 + spread(memory, at + row + 2) * factor
-                sum3 = sum3 + spread(memory, at + row + 3) * factor
-            store(memory, result, sum0)
-            store(memory, result + outputs, sum1)
-            store(memory, result + 2 * outputs, sum2)
-            store(memory, result + 3 * outputs, sum3)
+                if is_int16:
+                    int16_tile(*tile)
+                else:
+                    float32_tile(*tile)
+                ahead += ROWS_AT_ONCE * width
+            column += width

@@ -1,203 +1,257 @@
 """3x3 convolutions by Winograd's F(4x4, 3x3) (Lavin and Gray, 2016).
 
 A 4x4 tile of outputs takes 36 products for each pair of channels, where the plain way takes 144.
-Tensors are offsets into one float32 `memory`, [rows, channels], with channels in whole vectors.
+Each tile's 6x6 window is transformed, the tiles go through 36 matrix products, and the results are
+transformed back. Tensors are [batch, rows, columns, channels], with channels in whole vectors.
 """
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.base.jit import kernel
-from .lanes import LANES, load, store
-from .products import ROWS_AT_ONCE, multiply, multiply_transposed, pack_matrices
+from .epilogue import Epilogue, finish
+from .lanes import LANES, store
+from .products import Matrix, add_transposed, multiply, packed_floats, transposed_scratch
+from .unrolling import Value, loop, unrolled
 
 TILE, WINDOW = 4, 6
 PRODUCTS = WINDOW * WINDOW
 
-_KERNEL_TRANSFORM = (
-    np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+# A line is a polynomial, and is transformed by evaluating it at these points and at infinity. The
+# paper's 1 and 2 would magnify int16's rounding twice as much, and four times in a tile's corner.
+NEAR, FAR = math.sqrt(1 / 2), math.sqrt(2)
+_POINTS = (0, NEAR, -NEAR, FAR, -FAR)
+_KERNEL_TRANSFORM = np.array(
+    [
+        *(
+            at ** np.arange(3) / math.prod(at - other for other in _POINTS if other != at)
+            for at in _POINTS
+        ),
+        (0, 0, 1),
+    ]
 )
 _BOTH_WAYS = np.kron(_KERNEL_TRANSFORM, _KERNEL_TRANSFORM).astype(np.float32)
 
+Transform = Callable[[Sequence[Value]], list[Value]]
 
-def transform_kernel(weights: np.ndarray) -> np.ndarray:
-    """Turn a kernel [3, 3, inputs, outputs] into the 36 matrices that `convolve` reads."""
-    return pack_matrices((_BOTH_WAYS @ weights.reshape(9, -1)).reshape(-1, *weights.shape[2:]))
+
+class Boards(NamedTuple):
+    """The first three dimensions of a tensor."""
+
+    batch: int
+    rows: int
+    columns: int
+
+
+def kernel_matrices(weights: np.ndarray) -> np.ndarray:
+    """Turn a kernel [3, 3, inputs, outputs] into the 36 matrices, [36, inputs, outputs]."""
+    return (_BOTH_WAYS @ weights.reshape(9, -1)).reshape(-1, *weights.shape[2:])
 
 
 def restore_gradient(sums: np.ndarray) -> np.ndarray:
-    """Turn the sums of `correlate`, [36, inputs, outputs], into the gradient of a kernel."""
+    """Turn the gradient of the 36 matrices, [36, inputs, outputs], into that of their kernel."""
     return (_BOTH_WAYS.T @ sums.reshape(PRODUCTS, -1)).reshape(3, 3, *sums.shape[1:])
 
 
-@kernel
-def _to_products(
-    memory: np.ndarray, source: int, step: int, target: int, gap: int, count: int
+def _from_inputs(line: Sequence[Value]) -> list[Value]:
+    d0, d1, d2, d3, d4, d5 = line
+    near_even, near_odd = d4 - FAR**2 * d2, d3 - FAR**2 * d1
+    far_even, far_odd = d4 - NEAR**2 * d2, d3 - NEAR**2 * d1
+    return [
+        d0 + d4 - (NEAR**2 + FAR**2) * d2,
+        *(near_even + NEAR * near_odd, near_even - NEAR * near_odd),
+        *(far_even + FAR * far_odd, far_even - FAR * far_odd),
+        d1 + d5 - (NEAR**2 + FAR**2) * d3,
+    ]
+
+
+def _to_outputs(line: Sequence[Value]) -> list[Value]:
+    m0, m1, m2, m3, m4, m5 = line
+    near_sum, near_gap, far_sum, far_gap = m1 + m2, m1 - m2, m3 + m4, m3 - m4
+    return [
+        m0 + near_sum + far_sum,
+        NEAR * near_gap + FAR * far_gap,
+        NEAR**2 * near_sum + FAR**2 * far_sum,
+        m5 + NEAR**3 * near_gap + FAR**3 * far_gap,
+    ]
+
+
+def _from_outputs(line: Sequence[Value]) -> list[Value]:
+    """The transpose of `_to_outputs`."""
+    y0, y1, y2, y3 = line
+    near_even, near_odd = y0 + NEAR**2 * y2, y1 + NEAR**2 * y3
+    far_even, far_odd = y0 + FAR**2 * y2, y1 + FAR**2 * y3
+    return [
+        y0,
+        *(near_even + NEAR * near_odd, near_even - NEAR * near_odd),
+        *(far_even + FAR * far_odd, far_even - FAR * far_odd),
+        y3,
+    ]
+
+
+def _both_ways(
+    transform: Transform, sources: list[list[Value]], target: Value, step: Value, channels: Value
 ) -> None:
-    """Transform six lines of `count` inputs, `step` apart, into six lines `gap` apart."""
-    for index in range(0, count, LANES):
-        at, to = source + index, target + index
-        d1, d2 = load(memory, at + step), load(memory, at + 2 * step)
-        d3, d4 = load(memory, at + 3 * step), load(memory, at + 4 * step)
-        store(memory, to, 4.0 * load(memory, at) - 5.0 * d2 + d4)
-        store(memory, to + 5 * gap, 4.0 * d1 - 5.0 * d3 + load(memory, at + 5 * step))
-        even, odd = d4 - 4.0 * d2, d3 - 4.0 * d1
-        store(memory, to + gap, even + odd)
-        store(memory, to + 2 * gap, even - odd)
-        even, odd = d4 - d2, d3 - d1
-        store(memory, to + 3 * gap, even + 2.0 * odd)
-        store(memory, to + 4 * gap, even - 2.0 * odd)
+    """Transform a square of addresses along its rows and its columns; store it `step` apart."""
+    with loop(channels, LANES) as channel:
+        rows = [transform([(source + channel).load() for source in row]) for row in sources]
+        for column, line in enumerate(zip(*rows, strict=True)):
+            for row, result in enumerate(transform(line)):
+                (target + (row * len(rows[0]) + column) * step + channel).store(result)
+
+
+def _reader(transform: Transform, side: int) -> Callable[..., None]:
+    """Return code that transforms the square at `top` and `left`, with `zeros` off the board."""
+
+    def read(
+        board: Value,
+        rows: Value,
+        columns: Value,
+        channels: Value,
+        top: Value,
+        left: Value,
+        zeros: Value,
+        target: Value,
+        plane: Value,
+    ) -> None:
+        def source(row: Value, column: Value) -> Value:
+            is_inside = row.is_below(rows) & column.is_below(columns)
+            return is_inside.choose(board + (row * columns + column) * channels, zeros)
+
+        sources = [[source(top + row, left + at) for at in range(side)] for row in range(side)]
+        _both_ways(transform, sources, target, plane, channels)
+
+    return unrolled(read)
+
+
+_read_window, _read_tile = _reader(_from_inputs, WINDOW), _reader(_from_outputs, TILE)
+
+
+@unrolled
+def _write_tile(source: Value, plane: Value, channels: Value, target: Value) -> None:
+    starts = range(0, PRODUCTS, WINDOW)
+    sources = [[source + (start + at) * plane for at in range(WINDOW)] for start in starts]
+    _both_ways(_to_outputs, sources, target, channels, channels)
 
 
 @kernel
-def _to_outputs(
-    memory: np.ndarray, source: int, step: int, target: int, gap: int, count: int
+def tile_count(boards: Boards) -> int:
+    """Return how many tiles cover the boards."""
+    return boards.batch * ((boards.rows + TILE - 1) // TILE) * ((boards.columns + TILE - 1) // TILE)
+
+
+@kernel
+def _plane_floats(tiles: int, channels: int) -> int:
+    """Return the room for one product's tiles: an odd count of cache lines, or they would clash."""
+    return tiles * channels | LANES
+
+
+@kernel
+def convolution_scratch(boards: Boards, channels: int) -> int:
+    """Return the room that either convolution needs, for layers of up to so many channels."""
+    planes = (2 * PRODUCTS + 1) * _plane_floats(tile_count(boards), channels)
+    return planes + transposed_scratch(channels, channels) + 8 * LANES
+
+
+@kernel
+def _read_tiles(
+    source: int, boards: Boards, channels: int, is_output: bool, target: int, plane: int, zeros: int
 ) -> None:
-    """Transform six lines of `count` products, `step` apart, into four lines `gap` apart."""
-    for index in range(0, count, LANES):
-        at, to = source + index, target + index
-        m1 = load(memory, at + step)
-        m2, m3 = load(memory, at + 2 * step), load(memory, at + 3 * step)
-        m4 = load(memory, at + 4 * step)
-        near_sum, near_gap, far_sum, far_gap = m1 + m2, m1 - m2, m3 + m4, m3 - m4
-        store(memory, to, load(memory, at) + near_sum + far_sum)
-        store(memory, to + gap, near_gap + 2.0 * far_gap)
-        store(memory, to + 2 * gap, near_sum + 4.0 * far_sum)
-        store(memory, to + 3 * gap, near_gap + 8.0 * far_gap + load(memory, at + 5 * step))
+    """Transform each tile's window, or if it `is_output` the tile itself, into 36 planes."""
+    batch, rows, columns = boards
+    for channel in range(0, channels, LANES):
+        store(zeros, channel, 0.0)
+    for item in range(batch):
+        board = source + item * rows * columns * channels
+        for top in range(0, rows, TILE):
+            for left in range(0, columns, TILE):
+                if is_output:
+                    _read_tile(board, rows, columns, channels, top, left, zeros, target, plane)
+                else:
+                    _read_window(
+                        board, rows, columns, channels, top - 1, left - 1, zeros, target, plane
+                    )
+                target += channels
 
 
 @kernel
-def _from_outputs(
-    memory: np.ndarray, source: int, step: int, target: int, gap: int, count: int
+def _write_tiles(
+    source: int, plane: int, boards: Boards, channels: int, start: int, end: Epilogue, spare: int
 ) -> None:
-    """The transpose of `_to_outputs`: from four lines `step` apart to six lines `gap` apart."""
-    for index in range(0, count, LANES):
-        at, to = source + index, target + index
-        y0, y1 = load(memory, at), load(memory, at + step)
-        y2, y3 = load(memory, at + 2 * step), load(memory, at + 3 * step)
-        store(memory, to, y0)
-        store(memory, to + 5 * gap, y3)
-        even, odd = y0 + y2, y1 + y3
-        store(memory, to + gap, even + odd)
-        store(memory, to + 2 * gap, even - odd)
-        even, odd = y0 + 4.0 * y2, 2.0 * y1 + 8.0 * y3
-        store(memory, to + 3 * gap, even + odd)
-        store(memory, to + 4 * gap, even - odd)
+    """Transform the 36 planes back, and finish each tile's points on the board."""
+    batch, rows, columns = boards
+    for item in range(batch):
+        for top in range(0, rows, TILE):
+            for left in range(0, columns, TILE):
+                _write_tile(source, plane, channels, spare)
+                for row in range(min(TILE, rows - top)):
+                    to = start + ((item * rows + top + row) * columns + left) * channels
+                    finish(
+                        spare + row * TILE * channels, min(TILE, columns - left), channels, to, end
+                    )
+                source += channels
 
 
 @kernel
-def _lay_out(
-    size: int, batch: int, scratch: int, inputs: int, outputs: int
-) -> tuple[int, int, int, int, int, int]:
-    """Return the tiles across, a strip's width, the tiles with padding, and three offsets.
-
-    One row of tiles at a time passes through two strips of six lines each, the first at `scratch`.
-    The offsets are of the second strip, and of the tiles before and after their products.
-    """
-    across = (size + TILE - 1) // TILE
-    width = TILE * across + 2
-    tiles = (batch * across * across + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE * ROWS_AT_ONCE
-    strip = WINDOW * width * max(inputs, outputs)
-    before = scratch + 2 * strip
-    return across, width, tiles, scratch + strip, before, before + PRODUCTS * tiles * inputs
-
-
-def scratch_floats(size: int, batch: int, channels: int) -> int:
-    """Return the room that `convolve` needs for layers of up to so many channels."""
-    across = -(-size // TILE)
-    strips = 2 * WINDOW * (TILE * across + 2)
-    return (strips + 2 * PRODUCTS * (batch * across * across + ROWS_AT_ONCE)) * channels
+def _multiply_planes(planes: int, plane: int, tiles: int, matrices: Matrix, spare: int) -> None:
+    """Multiply planes 1 to 36 into planes 0 to 35, so that half as much must stay in the cache."""
+    address, inputs, outputs, is_int16 = matrices
+    for product in range(PRODUCTS):
+        at = address + product * packed_floats(inputs, outputs, is_int16)
+        target = planes + product * plane
+        matrix = Matrix(at, inputs, outputs, is_int16)
+        multiply(target + plane, inputs, tiles, matrix, target, outputs, spare)
 
 
 @kernel
 def convolve(
-    memory: np.ndarray,
-    source: int,
-    target: int,
-    scratch: int,
-    batch: int,
-    size: int,
-    weights: np.ndarray,
-    matrices: int,
-    inputs: int,
-    outputs: int,
+    source: int, boards: Boards, at_once: int, matrices: Matrix, end: Epilogue, scratch: int
 ) -> None:
-    """Convolve [batch * size * size, inputs] with a kernel from `transform_kernel`."""
-    across, width, tiles, half_done, before, after = _lay_out(size, batch, scratch, inputs, outputs)
-    strip = scratch
-    line, plane = width * inputs, tiles * inputs
-    for tile_row in range(batch * across):
-        for offset in range(WINDOW):
-            row, to = tile_row % across * TILE + offset - 1, strip + offset * line
-            filled = size * inputs if 0 <= row < size else 0
-            start = source + (tile_row // across * size + row) * size * inputs
-            for index in range(0, inputs, LANES):
-                store(memory, to + index, 0.0)
-            for index in range(0, filled, LANES):
-                store(memory, to + inputs + index, load(memory, start + index))
-            for index in range(inputs + filled, line, LANES):
-                store(memory, to + index, 0.0)
-        _to_products(memory, strip, line, half_done, line, line)
-        for offset in range(WINDOW):
-            for column in range(across):
-                at = half_done + offset * line + column * TILE * inputs
-                to = before + offset * WINDOW * plane + (tile_row * across + column) * inputs
-                _to_products(memory, at, inputs, to, plane, inputs)
-
-    for product in range(PRODUCTS):
-        at, to = before + product * plane, after + product * tiles * outputs
-        multiply(
-            memory, at, to, tiles, weights, matrices + product * inputs * outputs, inputs, outputs
-        )
-
-    line, plane = width * outputs, tiles * outputs
-    for tile_row in range(batch * across):
-        for offset in range(WINDOW):
-            for column in range(across):
-                at = after + offset * WINDOW * plane + (tile_row * across + column) * outputs
-                to = half_done + offset * line + column * TILE * outputs
-                _to_outputs(memory, at, plane, to, outputs, outputs)
-        _to_outputs(memory, half_done, line, strip, line, size * outputs)
-        first = tile_row % across * TILE
-        for offset in range(min(TILE, size - first)):
-            to = target + (tile_row // across * size + first + offset) * size * outputs
-            for index in range(0, size * outputs, LANES):
-                store(memory, to + index, load(memory, strip + offset * line + index))
+    """Convolve with the 36 packed `kernel_matrices`, reading them once for `at_once` boards."""
+    _, inputs, outputs, _ = matrices
+    batch, rows, columns = boards
+    for first in range(0, batch, at_once):
+        some, before = Boards(min(at_once, batch - first), rows, columns), first * rows * columns
+        plane = _plane_floats(tile_count(some), max(inputs, outputs))
+        spare = scratch + (PRODUCTS + 1) * plane
+        _read_tiles(source + before * inputs, some, inputs, False, scratch + plane, plane, spare)
+        _multiply_planes(scratch, plane, tile_count(some), matrices, spare)
+        _write_tiles(scratch, plane, some, outputs, before * outputs, end, spare)
 
 
 @kernel
-def correlate(
-    memory: np.ndarray,
+def convolve_backward(
+    gradient: int,
     source: int,
+    boards: Boards,
+    at_once: int,
+    matrices: Matrix,
     sums: int,
+    end: Epilogue,
     scratch: int,
-    batch: int,
-    size: int,
-    inputs: int,
-    outputs: int,
 ) -> None:
-    """Add to `sums` the gradient of the 36 matrices of the `convolve` that has just run.
+    """Pass the gradient of a convolution back to its source, by `end`, and to its weights.
 
-    `source` is the gradient of that call's target, and the scratch still holds its inputs' tiles.
+    The first is itself a convolution, with `matrices` of the flipped kernel. The gradient of those
+    matrices is added to `sums`; it comes from the same transformed windows. `at_once` boards go
+    through together.
     """
-    across, width, tiles, half_done, before, after = _lay_out(size, batch, scratch, inputs, outputs)
-    line, plane = width * outputs, tiles * outputs
-    for tile_row in range(batch * across):
-        for offset in range(TILE):
-            row, to = tile_row % across * TILE + offset, scratch + offset * line
-            filled = size * outputs if row < size else 0
-            start = source + (tile_row // across * size + row) * size * outputs
-            for index in range(0, filled, LANES):
-                store(memory, to + index, load(memory, start + index))
-            for index in range(filled, line, LANES):
-                store(memory, to + index, 0.0)
-        _from_outputs(memory, scratch, line, half_done, line, TILE * across * outputs)
-        for offset in range(WINDOW):
-            for column in range(across):
-                at = half_done + offset * line + column * TILE * outputs
-                to = after + offset * WINDOW * plane + (tile_row * across + column) * outputs
-                _from_outputs(memory, at, outputs, to, plane, outputs)
-    depth = batch * across * across
-    for product in range(PRODUCTS):
-        left, right = before + product * tiles * inputs, after + product * plane
-        total = sums + product * inputs * outputs
-        multiply_transposed(memory, left, inputs, right, total, depth, inputs, outputs)
+    _, inputs, outputs, is_int16 = matrices
+    batch, rows, columns = boards
+    for first in range(0, batch, at_once):
+        some, before = Boards(min(at_once, batch - first), rows, columns), first * rows * columns
+        tiles = tile_count(some)
+        plane = _plane_floats(tiles, max(inputs, outputs))
+        windows, sources = scratch + plane, scratch + (PRODUCTS + 1) * plane
+        spare = sources + PRODUCTS * plane
+        _read_tiles(gradient + before * inputs, some, inputs, False, windows, plane, spare)
+        _read_tiles(source + before * outputs, some, outputs, True, sources, plane, spare)
+        for product in range(PRODUCTS):
+            total = Matrix(sums + product * inputs * outputs, inputs, outputs, is_int16)
+            offset = product * plane
+            add_transposed(windows + offset, sources + offset, tiles, total, spare)
+        _multiply_planes(scratch, plane, tiles, matrices, spare)
+        _write_tiles(scratch, plane, some, outputs, before * outputs, end, spare)

@@ -9,8 +9,9 @@ import numpy as np
 
 from ....engine.base.jit import stack_records
 from ....engine.base.probability import softmax
+from ....engine.go.board.layout import shape_of
 from ....engine.go.board.position import Position
-from ....engine.go.features.symmetry import SYMMETRIES, turned_moves
+from ....engine.go.features.symmetry import turned_moves
 from ....engine.go.rollout.sampling import sample_games
 from ....engine.go.rollout.weights import PolicyTables
 from ....engine.search.evaluator import Evaluator
@@ -31,9 +32,9 @@ class Agreement(NamedTuple):
 
 def encode_singly(encoding: Encoding, positions: list[Position]) -> list[Inputs]:
     """Encode each position as a batch of one, taking the symmetries in turn."""
-    encoder, turned = Encoder(encoding), turned_moves(int(positions[0].board.lines))
+    encoder, turned = Encoder(encoding), turned_moves(shape_of(positions[0].board))
     return [
-        encoder.encode(stack_records([position]), turned[[index % SYMMETRIES]])
+        encoder.encode(stack_records([position]), turned[[index % len(turned)]])
         for index, position in enumerate(positions)
     ]
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ....engine.base.shape import Size
 from ....engine.search.inputs import Inputs
 from ...architectures.operations import Network
 from ..evaluator import CpuEvaluator
@@ -16,7 +17,7 @@ class OnnxModel:
     """A network for one board size. The arguments are those of `build_model`."""
 
     def __init__(
-        self, network: Network, size: int, calibration: Calibration | None, watch: bool = False
+        self, network: Network, size: Size, calibration: Calibration | None, watch: bool = False
     ) -> None:
         # Importing these takes half a second, which a start on the other back end is spared.
         import onnxruntime

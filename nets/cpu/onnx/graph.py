@@ -12,7 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
-from ...architectures.operations import Activation, Network
+from ....engine.base.shape import Shape, Size
+from ...architectures.operations import Activation, Network, mean_side
 from .int8 import Calibration, Grid, fit_grid, quantize_kernel
 
 OPSET, IR_VERSION = 18, 9
@@ -39,8 +40,9 @@ class Tensor:
 class OnnxOperations:
     """`Operations` that record ONNX nodes. Tensors keep their channels last."""
 
-    def __init__(self, network: Network, size: int, calibration: Calibration | None) -> None:
-        self.weights, self.size, self.calibration = network.weights, size, calibration
+    def __init__(self, network: Network, size: Size, calibration: Calibration | None) -> None:
+        self.weights, self.shape, self.calibration = network.weights, Shape.of(size), calibration
+        self.size = mean_side(self.shape)
         self.nodes: list[Any] = []
         self.constants: list[Any] = []
         self.watched: dict[str, str] = {}  # the tensors that a calibration has to measure
@@ -62,7 +64,7 @@ class OnnxOperations:
 
     def _by_channel(self, operator: str, source: str, tensor: Tensor, values: np.ndarray) -> str:
         # The runtime's loop is as long as the shortest run of a broadcast, so a row is spelt out.
-        shape = (self.size if tensor.covers_board else 1, tensor.channels)
+        shape = (self.shape.columns if tensor.covers_board else 1, tensor.channels)
         return self.node(operator, source, self._constant(np.broadcast_to(values, shape)))
 
     def _multiply_add(self, tensor: Tensor, factor: Any = 1.0) -> str:
@@ -151,10 +153,14 @@ class OnnxOperations:
             kernel = np.pad(kernel, ((0, 0), (0, 0), (0, padding), (0, 0)))
         product = self.node(
             "QLinearConv",
-            *(source, self._constant(1), self._constant(grid.zero, np.uint8)),
+            source,
+            self._constant(1),
+            self._constant(grid.zero, np.uint8),
             self._constant(kernel.transpose(3, 2, 0, 1), np.int8),
-            *(self._constant(step / output.step), self._constant(np.zeros(len(step)), np.int8)),
-            *(self._constant(1), self._constant(output.zero, np.uint8)),
+            self._constant(step / output.step),
+            self._constant(np.zeros(len(step)), np.int8),
+            self._constant(1),
+            self._constant(output.zero, np.uint8),
             self._constant(np.rint(bias / step), np.int32),
             domain=RUNTIME,
             channels_last=1,
@@ -200,7 +206,7 @@ class OnnxOperations:
         )
 
     def normalize(self, tensor: Tensor, epsilon: float, whole_board: bool) -> Tensor:
-        shape = (self.size, self.size, tensor.channels) if whole_board else (tensor.channels,)
+        shape = (*self.shape, tensor.channels) if whole_board else (tensor.channels,)
         source, ones = self.floats(tensor), self._constant(np.ones(shape))
         result = self.node(
             "SimplifiedLayerNormalization", source, ones, axis=-len(shape), epsilon=epsilon
@@ -210,7 +216,7 @@ class OnnxOperations:
     def attend(
         self, query: Tensor, key: Tensor, value: Tensor, heads: int, angles: np.ndarray | None
     ) -> Tensor:
-        points = self.size**2
+        points = self.shape.points
 
         def sequence(tensor: Tensor, angles: np.ndarray | None) -> str:
             source = self.floats(tensor)
@@ -221,7 +227,8 @@ class OnnxOperations:
                     "RotaryEmbedding",
                     self.reshape(source, points * heads, tensor.channels // heads),
                     self._constant([0], np.int64),
-                    *(self._constant(np.cos(table)), self._constant(np.sin(table))),
+                    self._constant(np.cos(table)),
+                    self._constant(np.sin(table)),
                     domain=RUNTIME,
                     interleaved=1,
                 )
@@ -229,9 +236,7 @@ class OnnxOperations:
 
         inputs = sequence(query, angles), sequence(key, angles), sequence(value, None)
         mixed = self.node("MultiHeadAttention", *inputs, domain=RUNTIME, num_heads=heads)
-        return Tensor(
-            self.reshape(mixed, self.size, self.size, value.channels), value.channels, True
-        )
+        return Tensor(self.reshape(mixed, *self.shape, value.channels), value.channels, True)
 
     def _combine(self, operator: str, first: Tensor, second: Tensor) -> Tensor:
         result = self.node(operator, self.floats(first), self.floats(second))
@@ -245,7 +250,7 @@ class OnnxOperations:
         return self._combine("Mul", first, factor)
 
     def pool(self, tensor: Tensor, kind: Literal["mean", "max"]) -> Tensor:
-        points = self.reshape(self.floats(tensor), self.size**2, tensor.channels)
+        points = self.reshape(self.floats(tensor), self.shape.points, tensor.channels)
         pooled = self.node(f"Reduce{kind.capitalize()}", points, self._constant([1], np.int64))
         return Tensor(self.reshape(pooled, 1, 1, tensor.channels), tensor.channels, False)
 
@@ -254,12 +259,12 @@ class OnnxOperations:
         return Tensor(joined, sum(t.channels for t in tensors), tensors[0].covers_board)
 
     def flatten(self, tensor: Tensor) -> Tensor:
-        channels = self.size**2 * tensor.channels
+        channels = self.shape.points * tensor.channels
         return Tensor(self.reshape(self.floats(tensor), 1, 1, channels), channels, False)
 
 
 def build_model(
-    network: Network, size: int, calibration: Calibration | None = None, watch: bool = False
+    network: Network, size: Size, calibration: Calibration | None = None, watch: bool = False
 ) -> bytes:
     """Return a model whose inputs are the fields of `Inputs`, and whose outputs are the heads.
 
@@ -269,7 +274,9 @@ def build_model(
     planes = Tensor("planes", encoding.planes, True, Grid(np.ones(encoding.planes), 0))
     scalars = Tensor(ops.reshape("scalars", 1, 1, encoding.scalars), encoding.scalars, False)
     heads = network.architecture.forward(ops, planes, scalars)
-    outputs = ops.watched if watch else {name: ops.floats(head) for name, head in heads.items()}
+    # The runtime refuses a model without outputs, and a very narrow network has none to watch.
+    outputs = ops.watched if watch else {}
+    outputs = outputs or {name: ops.floats(head) for name, head in heads.items()}
     ops.nodes += [
         helper.make_node("Identity", [source], [name]) for name, source in outputs.items()
     ]
@@ -278,7 +285,7 @@ def build_model(
         ops.nodes,
         "network",
         [
-            describe("planes", TensorProto.UINT8, ("batch", size, size, encoding.planes)),
+            describe("planes", TensorProto.UINT8, ("batch", *ops.shape, encoding.planes)),
             describe("scalars", TensorProto.FLOAT, ("batch", encoding.scalars)),
         ],
         [describe(name, TensorProto.FLOAT, None) for name in outputs],
