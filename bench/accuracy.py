@@ -8,6 +8,7 @@ import numpy as np
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.probability import softmax
+from ..engine.base.shape import Shape
 from ..engine.go.adapters.search import evaluate_positions
 from ..engine.go.board.layout import MAX_MOVES, PASS, move_of_point
 from ..engine.go.board.position import Position, list_legal_moves
@@ -54,7 +55,7 @@ def label_errors(evaluator: Evaluator, store: LabelStore) -> dict[str, float]:
     if evaluator.encoding != KOSUMI:
         raise KosumiError("labels hold the inputs of Kosumi's own networks only")
     figures = {}
-    for size, files in sorted(store.by_size.items()):
+    for size, files in sorted(store.by_size.items(), key=lambda item: Shape.of(item[0])):
         rows = []
         for labels in files:
             for index, inputs in enumerate(zip(*labels.inputs, strict=True)):

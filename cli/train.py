@@ -39,15 +39,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--layers", type=whole(2, 256), help="convolutions, in a network without blocks")
     add("--channels", type=whole(3, 1024))
     add("--pooling", action=argparse.BooleanOptionalAction, help="global, in every third block")
+    add("--inner-channels", type=whole(0, 1024), help="make each block a bottleneck this wide")
     add("--initial", type=path, metavar="FILE", help="start from this network; --blocks deepens it")
     add("--batch-size", type=whole(1))
     add("--learning-rate", type=number(0))
-    add("--optimizer", choices=("muon", "adam", "momentum", "sgd"))
+    add("--optimizer", choices=("normalized", "muon", "adam", "momentum", "sgd"))
     add("--decay", type=number(0, 1), help="the last share of the time, in which the rate falls")
 
     add = (teaching := _group(records)).add_argument
     add("--teacher", type=path, metavar="FILE", help="any network that Kosumi loads")
-    add("--player", type=path, default=weights.NETWORK, help="plays on from the records")
+    add("--player", type=path, help="plays on from the records; default: the student")
     add_ray_argument(teaching)
 
     add = (playing := _group(network)).add_argument
@@ -67,7 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     stage("label", "only add a teacher's labels to DIR", [machine, teaching])
 
     add = stage("distill", "Kosumi's network, from a teacher", [network, teaching]).add_argument
-    add("--labels", type=path, metavar="DIR", help="default: labels/ in the run's folder")
+    add(
+        "--labels", type=path, metavar="DIR", help="keep the labels there; by default none are kept"
+    )
     add("--reuse", type=number(0.01), help="samples for each label")
     add("--human-weight", type=number(0, 1), default=0.0, help="of the move in the record")
 

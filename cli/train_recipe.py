@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any, cast
 
 from ..engine.base.errors import KosumiError
@@ -9,8 +10,9 @@ from ..nets.accelerator.devices import start_jax
 from ..nets.architectures.kosumi import KosumiNetwork
 from ..nets.architectures.operations import Network, Trainable
 from ..nets.architectures.zero import ZeroNetwork
-from ..nets.formats.kosumi import ARCHITECTURES
+from ..nets.formats.kosumi import ARCHITECTURES, read_training
 from ..nets.loading import load_network
+from ..nets.train.checkpoint import read_checkpoint
 from ..nets.train.recipe import Recipe
 from ..nets.train.recipes import PAPER_PLAIN_LAYERS, RECIPES, Stage
 
@@ -40,6 +42,8 @@ def _sized(architecture: Any, options: argparse.Namespace, size: int | None) -> 
         raise KosumiError(
             "this network has --layers and no --blocks; `--recipe improved` has those"
         )
+    if options.inner_channels and not isinstance(architecture, KosumiNetwork):
+        raise KosumiError("--inner-channels is for Kosumi's own tower")
     if options.layers and not is_plain:
         raise KosumiError("this network has --blocks and no --layers")
     architecture = with_options(architecture, options)
@@ -66,12 +70,26 @@ def _continued(start: Network, wanted: Trainable, options: argparse.Namespace) -
     return cast(Trainable, architecture)
 
 
+def _as_begun(recipe: Recipe, folder: Path) -> Recipe:
+    """Return the recipe with the tower and the optimiser that the run in a folder began with.
+
+    The defaults of a later release must not stop the command that began a run from resuming it.
+    """
+    terms = found[1]["terms"] if (found := read_checkpoint(folder)) else {}
+    if terms.get("architecture") != "kosumi" or not isinstance(recipe.architecture, KosumiNetwork):
+        return recipe
+    return replace(
+        recipe, architecture=KosumiNetwork(**terms["sizes"]), optimizer=terms["optimizer"]
+    )
+
+
 def choose_stage(options: argparse.Namespace, start: Network | None = None) -> Stage:
     """Return the stage's recipe, plan and board size as the options change them. Starts JAX.
 
     The run begins from `--initial`, or else from `start`, or else from random weights.
     """
     recipe, plan, size = RECIPES[options.stage][getattr(options, "recipe", "small")]
+    recipe = _as_begun(recipe, options.out)
     start = load_network(options.initial) if options.initial else start
     size = options.size or (start and start.architecture.board_size) or size
     if start and size:
@@ -87,6 +105,7 @@ def choose_stage(options: argparse.Namespace, start: Network | None = None) -> S
         with_options(recipe, options, decay_share="decay", architecture=""),
         architecture=architecture,
         initial_weights=start.weights if start else None,
+        earlier_training=read_training(options.initial) if options.initial else {},
         kernel_threads=options.threads if uses_kernels else 0,
     )
     return Stage(chosen, plan and with_options(plan, options), size)

@@ -15,6 +15,7 @@ from ..nets.portable import PortableEvaluator
 from ..nets.train.arena import Arena
 from ..nets.train.go.distill import REUSE, TeacherSamples
 from ..nets.train.go.expert_moves import ExpertMoves
+from ..nets.train.go.fresh_labels import FreshLabels
 from ..nets.train.go.games import PackedGame, load_games
 from ..nets.train.go.labels import LabelStore
 from ..nets.train.go.reinforce import train_by_policy_gradient
@@ -59,19 +60,19 @@ def _supervised(options: argparse.Namespace) -> Path:
 def _teacher(options: argparse.Namespace) -> Teacher:
     if not options.teacher:
         raise KosumiError("name the network that labels with --teacher")
-    network, player, tables = (
-        *map(load_network, (options.teacher, options.player)),
-        _tables(options),
-    )
+    network, player = load_network(options.teacher), load_network(options.player or weights.NETWORK)
     size = options.size or network.architecture.board_size
     shares = {size: 1.0} if size else SIZE_SHARES
     for each in shares:
         network.require_size(each)
         player.require_size(each)
     return Teacher(
-        PortableEvaluator(network, tables, options.device),
-        _games(options) if options.games + options.more_games else [],
-        *(tables, PortableEvaluator(player, device="cpu"), dict(shares), options.seed),
+        PortableEvaluator(network, device=options.device),
+        games=_games(options) if options.games + options.more_games else [],
+        tables=_tables(options),
+        player=PortableEvaluator(player, device="cpu"),
+        size_shares=dict(shares),
+        seed=options.seed,
     )
 
 
@@ -82,12 +83,14 @@ def _label(options: argparse.Namespace) -> Path:
 
 
 def _distill(options: argparse.Namespace) -> Path:
-    recipe = choose_stage(options).recipe
-    samples = TeacherSamples(
-        LabelStore(options.labels or options.out / "labels"),
-        _teacher(options) if options.teacher else None,
-        *(options.reuse or REUSE, options.human_weight, make_workers(options)),
-    )
+    recipe, folder = choose_stage(options).recipe, options.labels or options.out / "labels"
+    terms = {"reuse": options.reuse or REUSE, "human_weight": options.human_weight}
+    teacher, workers = _teacher(options) if options.teacher else None, make_workers(options)
+    if teacher and not options.labels and not folder.exists():
+        is_student = options.player is None
+        samples = FreshLabels(teacher, workers=workers, is_student_player=is_student, **terms)
+    else:
+        samples = TeacherSamples(LabelStore(folder), teacher, workers=workers, **terms)
     return train_network(samples, recipe, options.out, options.minutes)
 
 

@@ -15,7 +15,7 @@ from ..architectures.kosumi import KosumiNetwork
 from ..architectures.operations import Architecture
 from ..architectures.zero import ZeroNetwork
 
-FORMAT, VERSION = "kosumi-network", 1
+FORMAT, VERSION = "kosumi-network", 2
 MAX_LAYER_SIZE = 4096
 ARCHITECTURES: Mapping[str, type] = {
     "kosumi": KosumiNetwork,
@@ -73,3 +73,10 @@ def read_kosumi(path: Path) -> tuple[Architecture, dict[str, np.ndarray]]:
     except (KeyError, TypeError, AttributeError) as error:
         raise KosumiError(f"{path} is damaged: its header has no valid sizes ({error})") from error
     return architecture, {name: array.astype(np.float32) for name, array in weights.items()}
+
+
+def read_training(path: Path) -> dict[str, float]:
+    """Return how much training a file from `save_network` has had: `samples` and `core_seconds`."""
+    stated = load_arrays(path, FORMAT, VERSION)[1].get("training")
+    items = stated.items() if isinstance(stated, dict) else ()
+    return {name: amount for name, amount in items if isinstance(amount, int | float)}

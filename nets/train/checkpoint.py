@@ -9,7 +9,7 @@ import numpy as np
 from ...engine.base.errors import KosumiError
 from ...engine.base.files import load_arrays, save_arrays
 
-FORMAT, VERSION = "kosumi-checkpoint", 3
+FORMAT, VERSION = "kosumi-checkpoint", 4
 NEWEST, PREVIOUS = "checkpoint.safetensors", "checkpoint-previous.safetensors"
 
 
@@ -29,7 +29,9 @@ def read_checkpoint(folder: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]
     terms["optimizer"] = facts.get("optimizer", "muon")
     facts = {"terms": terms, "state": {}} | facts
     if facts["terms"]["architecture"] == "kosumi":
-        facts["terms"]["sizes"].setdefault("pooling", True)  # where it is not stated, it was used
+        # Before version 4, not all of these were stated.
+        unstated = {"pooling": True, "is_smooth": False, "inner_channels": 0}
+        facts["terms"]["sizes"] = unstated | facts["terms"]["sizes"]
     return averages | arrays, facts
 
 

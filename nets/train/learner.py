@@ -11,6 +11,7 @@ import optax
 from ..architectures.operations import STATISTICS
 from .gradients import Gradients
 from .samples import Batch
+from .weight_norm import with_weight_norm
 
 MAX_GRADIENT_NORM = 5.0
 WEIGHT_DECAY = 0.05
@@ -25,7 +26,7 @@ def make_optimizer(name: str) -> optax.GradientTransformation:
     """Return an optimiser at a rate of 1.
 
     It is AlphaGo's `sgd`, AlphaGo Zero's `momentum` with its L2 penalty, `adam`, or `muon` for the
-    larger kernels and Adam for the rest.
+    larger kernels and Adam for the rest. `normalized` is the last `with_weight_norm`.
     """
     if name == "sgd":
         return optax.sgd(1.0)
@@ -43,6 +44,9 @@ def make_optimizer(name: str) -> optax.GradientTransformation:
 
     if name == "adam":
         inner = optax.adamw(1.0, weight_decay=WEIGHT_DECAY)
+    elif name == "normalized":
+        muon = optax.contrib.muon(1.0, muon_weight_dimension_numbers=matrices, consistent_rms=1.0)
+        inner = with_weight_norm(muon)
     else:
         inner = optax.contrib.muon(
             1.0,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...engine.base.errors import KosumiError
 from ...engine.base.files import require_writable
+from ...engine.base.shape import Shape
 from ...engine.base.threads import in_background
 from ..architectures.operations import Network
 from ..architectures.zero import ZeroNetwork, fold_norms
@@ -20,10 +21,11 @@ from .checkpoint import read_checkpoint, write_checkpoint
 from .gradients import DeviceGradients, KernelGradients
 from .growth import starting_weights
 from .learner import Learner, make_optimizer
+from .liveness import live_shares, warn_of_collapse
 from .losses import total_loss
 from .progress import Progress
 from .recipe import Recipe
-from .samples import Batch, Samples
+from .samples import Batch, FollowingSamples, Samples
 
 LATEST = "latest.safetensors"
 
@@ -35,7 +37,7 @@ def make_learner(recipe: Recipe, loss_weights: Mapping[str, float]) -> Learner:
     architecture = recipe.architecture
     loss = partial(total_loss, architecture, loss_weights)
     if recipe.kernel_threads:
-        gradients = KernelGradients(architecture, loss, recipe.kernel_threads)
+        gradients = KernelGradients(architecture, loss, recipe.kernel_threads, recipe.is_int16)
     else:
         gradients = DeviceGradients(architecture, loss, jax.local_devices())
     return Learner(starting_weights(recipe), gradients, make_optimizer(recipe.optimizer))
@@ -72,8 +74,13 @@ class Run:
             log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
         self.state: dict[str, Any] = facts["state"]  # a pipeline's own, kept in the checkpoint
         self.progress = Progress(folder, minutes, facts.get("progress"))
-        self.generator = np.random.default_rng([recipe.seed, self.progress.samples])
+        # So that a run which goes on from another's weights does not draw the same samples again.
+        earlier_samples = int(recipe.earlier_training.get("samples", 0))
+        self.generator = np.random.default_rng(
+            [recipe.seed, self.progress.samples + earlier_samples]
+        )
         self.devices = self._learner.devices
+        self._watched: Batch | None = None  # the latest batch on the largest board
         self.batch_size = math.ceil(recipe.batch_size / self.devices) * self.devices
         self.is_finished = self.progress.fraction == 1 and self.latest.exists()
 
@@ -86,22 +93,37 @@ class Run:
 
     def learn(self, batch: Batch) -> None:
         """Take a step."""
-        recipe, progress, (count, size) = self.recipe, self.progress, batch.planes.shape[:2]
+        recipe, progress, count = self.recipe, self.progress, len(batch.planes)
+        shape = Shape(*batch.planes.shape[1:3])
+        if self._watched is None or batch.planes[0].size >= self._watched.planes[0].size:
+            self._watched = batch
         newest_share = count / (count + recipe.averaged_share * progress.samples)
         rate = recipe.rate(progress.samples, progress.fraction)
         metrics = self._learner.step(batch, rate, newest_share)
         if not all(map(math.isfinite, metrics.values())):
             raise KosumiError("the loss is no longer finite; go on with a lower learning rate")
-        progress.add(count, {f"{name}_{size}": value for name, value in metrics.items()})
+        shown = metrics if shape.is_square else {}  # a curve for each rectangle would be too many
+        progress.add(count, {f"{name}_{shape.rows}": value for name, value in shown.items()})
 
     def write_network(self, path: Path, network: Network) -> None:
-        """Write a network, with how far the run has come."""
-        training = {"samples": self.progress.samples, "seconds": self.progress.seconds}
+        """Write a network, with the training that it has had, in this run and those before."""
+        progress, earlier = self.progress, self.recipe.earlier_training
+        spent = {
+            "samples": progress.samples,
+            "seconds": progress.seconds,
+            "core_seconds": progress.core_seconds,
+        }
+        # A file of an earlier release has no core seconds; it had at least one core.
+        earlier = {"core_seconds": earlier.get("seconds", 0), **earlier}
+        training = {name: amount + earlier.get(name, 0) for name, amount in spent.items()}
         save_network(path, network.architecture, network.weights, training)
 
     def save(self, result: Network | None = None) -> None:
         """Report, and write the checkpoint and the `result`, by default the network in training."""
         self.is_finished = self.progress.fraction == 1
+        if self._watched is not None:
+            self.progress.note_alive(shares := live_shares(self.network(), self._watched))
+            warn_of_collapse(shares)
         self.progress.report()
         self.write_network(self.latest, result or self.network())
         facts = {"terms": self._terms, "state": self.state, "progress": self.progress.state}
@@ -109,7 +131,7 @@ class Run:
 
 
 def train_network(samples: Samples, recipe: Recipe, folder: Path, minutes: float) -> Path:
-    """Train on samples that do not depend on the network; return the weights' path."""
+    """Train until the time is spent; return the weights' path."""
     run = Run(recipe, samples.loss_weights, folder, minutes)
     if run.is_finished:
         return run.latest
@@ -117,11 +139,16 @@ def train_network(samples: Samples, recipe: Recipe, folder: Path, minutes: float
         run.progress,
         partial(in_background, samples.draw, run.generator, run.batch_size),
     )
+    is_following = isinstance(samples, FollowingSamples)
+    if is_following and (progress.samples or recipe.initial_weights):
+        samples.follow(run.network())
     coming = draw(progress.fraction, progress.samples)
     while not run.is_finished:
         batch = coming.result()
         coming = draw(progress.fraction, progress.samples + len(batch.planes))
         run.learn(batch)
         if progress.is_due:
+            if is_following:
+                progress.note(samples.follow(run.network()))
             run.save()
     return run.latest

@@ -6,16 +6,20 @@ import logging
 import time
 from collections import defaultdict
 from pathlib import Path
+from time import process_time
 
 from ...engine.base.files import write_atomically
 
 REPORT_SECONDS = 60.0  # also the most training that a killed run loses
+ALIVE = "alive"  # how the names of the shares of live units start
 
 log = logging.getLogger(__name__)
 
 
 def _split(name: str) -> tuple[str, str]:
-    """Split a metric's name from its board size, if it ends with one."""
+    """Split a metric's name from the board size or the part of the network that it ends with."""
+    if name.startswith(ALIVE):
+        return ALIVE, name.removeprefix(f"{ALIVE}_")
     stem, _, size = name.rpartition("_")
     return (stem, size) if size.isdigit() else (name, "")
 
@@ -29,12 +33,21 @@ class Progress:
         self.samples: int = state["samples"] if state else 0
         self._started = time.monotonic() - (state["seconds"] if state else 0.0)
         self._reported = self.seconds
+        # Runs of earlier releases did not count it; they had at least one core.
+        earlier = state.get("core_seconds", state["seconds"]) if state else 0.0
+        self._core_started = process_time() - earlier
         self._sums: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0])
+        self._alive: dict[str, float] = {}
 
     @property
     def seconds(self) -> float:
         """Time spent on this run, before any restart too."""
         return time.monotonic() - self._started
+
+    @property
+    def core_seconds(self) -> float:
+        """Time that this machine's cores have spent on the run, added up."""
+        return process_time() - self._core_started
 
     @property
     def fraction(self) -> float:
@@ -44,7 +57,8 @@ class Progress:
     @property
     def state(self) -> dict:
         """What a new Progress needs to go on from here."""
-        return {"seconds": self.seconds, "samples": self.samples, "history": self.history}
+        times = {"seconds": self.seconds, "core_seconds": self.core_seconds}
+        return times | {"samples": self.samples, "history": self.history}
 
     @property
     def is_due(self) -> bool:
@@ -54,6 +68,10 @@ class Progress:
     def note(self, figures: dict[str, float]) -> None:
         """Give the next report figures that are no means over samples."""
         self._sums.update({name: [float(value), 1] for name, value in figures.items()})
+
+    def note_alive(self, shares: dict[str, float]) -> None:
+        """Give the next report each part's share of live units."""
+        self._alive = shares
 
     def add(self, samples: int, metrics: dict[str, float]) -> None:
         """Count a step."""
@@ -72,6 +90,9 @@ class Progress:
             for name, value in means.items()
             if _split(name)[1] in ("", commonest)
         )
+        if alive := [f"{share:.2f}" for share in self._alive.values()]:
+            figures += f", {ALIVE} {' '.join(alive)}"
+        means |= {f"{ALIVE}_{part}": share for part, share in self._alive.items()}
         self._sums.clear()
         self._reported = self.seconds
         self.history.append({"minutes": self.seconds / 60, "samples": self.samples, **means})
@@ -86,15 +107,17 @@ class Progress:
 
         names = sorted({name for row in self.history for name in row} - {"minutes", "samples"})
         figure, panels = Figure(), dict.fromkeys(_split(name)[0] for name in names)
+        sizes = {}
         figure.set_size_inches(7, 0.8 + 1.4 * len(panels))
         for index, panel in enumerate(panels):
             axes = figure.add_subplot(len(panels), 1, index + 1, ylabel=panel, xlabel="minutes")
             for name in (name for name in names if _split(name)[0] == panel):
                 rows, size = [row for row in self.history if name in row], _split(name)[1]
                 points = [row["minutes"] for row in rows], [row[name] for row in rows]
-                axes.plot(*points, marker=".", label=f"{size}x{size}")
-                if size and name == names[-1]:
-                    figure.legend(*axes.get_legend_handles_labels(), ncols=6, loc="upper center")
+                axes.plot(*points, marker=".", markersize=2)
+                if size.isdigit():
+                    sizes.setdefault(f"{size}x{size}", axes.lines[-1])
+        figure.legend(sizes.values(), sizes.keys(), ncols=6, loc="upper center")
         image = io.BytesIO()
         figure.savefig(image, format="png")
         write_atomically(self.folder / "curves.png", image.getvalue())

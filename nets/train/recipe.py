@@ -16,7 +16,7 @@ WARM_UP_STEPS = 100
 class Recipe:
     """The network, the optimiser and the schedule."""
 
-    # At this rate, all the units of a pooled block can die within an hour.
+    # Without `is_smooth` and the `normalized` optimiser, all the units of a pooled block can die.
     architecture: Trainable = field(default_factory=lambda: KosumiNetwork(pooling=False))
     batch_size: int = 32
     learning_rate: float = 0.004
@@ -29,6 +29,9 @@ class Recipe:
     drop_factor: float = 0.1
     warm_up_steps: int = WARM_UP_STEPS
     averaged_share: float = 0.06  # of the samples so far: the span of the weights' moving average
+    is_int16: bool = False  # whether Kosumi's own kernels round their products
+    # The `samples` and `core_seconds` that went into the initial weights.
+    earlier_training: Mapping[str, float] = field(default_factory=dict)
 
     def rate(self, samples: int, fraction: float) -> float:
         """Return the learning rate after so many samples, and this fraction of the time."""

@@ -34,7 +34,8 @@ _ALPHAGO = partial(_published, optimizer="sgd", drop_steps=_HALVINGS, drop_facto
 _TOWER = ZeroNetwork(paper_planes=True, has_batch_norm=True)
 _SMALL_TOWER = Recipe(
     replace(_TOWER, blocks=3, channels=32, value_channels=64),
-    *(128, 0.02),
+    batch_size=128,
+    learning_rate=0.02,
     optimizer="momentum",
     decay_share=0.3,
     averaged_share=0.0,
@@ -86,7 +87,13 @@ def _scaled_down(plan: SelfPlay, gate_steps: int = 0) -> SelfPlay:
 
 
 _IMPROVED = Stage(
-    Recipe(KosumiNetwork(3, 32), 128, 0.003, decay_share=0.3, averaged_share=0.01),
+    Recipe(
+        KosumiNetwork(blocks=3, channels=32),
+        batch_size=128,
+        learning_rate=0.003,
+        decay_share=0.3,
+        averaged_share=0.01,
+    ),
     SelfPlay(
         Style(
             simulations=48,
@@ -100,46 +107,79 @@ _IMPROVED = Stage(
         reuse=6.0,
         games_at_once=32,
     ),
-    7,
+    size=7,
+)
+
+_DISTILLED = Recipe(
+    KosumiNetwork(blocks=6, channels=64, is_smooth=True),
+    batch_size=64,
+    optimizer="normalized",
+    is_int16=True,
 )
 
 RECIPES = {
     "supervised": {
-        "small": Stage(Recipe(PolicyNetwork(6, 32, None), 64, 0.003)),
-        "paper": Stage(_ALPHAGO(PolicyNetwork(), 16, 0.003), size=19),
+        "small": Stage(
+            Recipe(
+                PolicyNetwork(layers=6, channels=32, board_size=None),
+                batch_size=64,
+                learning_rate=0.003,
+            )
+        ),
+        "paper": Stage(_ALPHAGO(PolicyNetwork(), batch_size=16, learning_rate=0.003), size=19),
         "improved": Stage(Recipe()),
     },
-    "distill": {"small": Stage(Recipe())},
+    "distill": {"small": Stage(_DISTILLED)},
     # The network is the one that a run starts from. The paper gives no rate for this stage.
     "reinforce": {
         "small": Stage(
             _published(learning_rate=0.0002, optimizer="adam", decay_share=0.3),
             Reinforce(step_games=32, pool_steps=50),
-            9,
+            size=9,
         ),
         "paper": Stage(
-            _published(PolicyNetwork(), learning_rate=1e-4, optimizer="sgd"), Reinforce(), 19
+            _published(PolicyNetwork(), learning_rate=1e-4, optimizer="sgd"), Reinforce(), size=19
         ),
     },
     "value": {
         "small": Stage(
-            Recipe(ValueNetwork(6, 32, hidden=64), 64, 0.002), Regression(reuse=16.0), 9
+            Recipe(
+                ValueNetwork(layers=6, channels=32, hidden=64), batch_size=64, learning_rate=0.002
+            ),
+            Regression(reuse=16.0),
+            size=9,
         ),
-        "paper": Stage(_ALPHAGO(ValueNetwork(), 32, 0.003), Regression(), 19),
+        "paper": Stage(
+            _ALPHAGO(ValueNetwork(), batch_size=32, learning_rate=0.003), Regression(), size=19
+        ),
     },
     "alphago-zero": {
-        "small": Stage(_SMALL_TOWER, _scaled_down(_ALPHAGO_ZERO, gate_steps=150), 7),
+        "small": Stage(_SMALL_TOWER, _scaled_down(_ALPHAGO_ZERO, gate_steps=150), size=7),
         "paper": Stage(
-            _published(_TOWER, 2048, 0.01, optimizer="momentum", drop_steps=(400_000, 600_000)),
-            *(_ALPHAGO_ZERO, 19),
+            _published(
+                _TOWER,
+                batch_size=2048,
+                learning_rate=0.01,
+                optimizer="momentum",
+                drop_steps=(400_000, 600_000),
+            ),
+            _ALPHAGO_ZERO,
+            size=19,
         ),
         "improved": _IMPROVED,
     },
     "alphazero": {
-        "small": Stage(_SMALL_TOWER, _scaled_down(_ALPHAZERO), 7),
+        "small": Stage(_SMALL_TOWER, _scaled_down(_ALPHAZERO), size=7),
         "paper": Stage(
-            _published(_TOWER, 4096, 0.02, optimizer="momentum", drop_steps=(300_000, 500_000)),
-            *(_ALPHAZERO, 19),
+            _published(
+                _TOWER,
+                batch_size=4096,
+                learning_rate=0.02,
+                optimizer="momentum",
+                drop_steps=(300_000, 500_000),
+            ),
+            _ALPHAZERO,
+            size=19,
         ),
         "improved": _IMPROVED,
     },

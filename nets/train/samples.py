@@ -1,9 +1,12 @@
 """What the training loop is fed."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+
+from ...engine.base.shape import Shape, Size
+from ..architectures.operations import Network
 
 SMALL_BOARD_BATCH_FACTOR = 2
 
@@ -19,6 +22,7 @@ class Batch(NamedTuple):
     score: Any = None  # [batch]
     ownership: Any = None  # [batch, points], from -1 to 1
     allowed: Any = None  # bool [batch, moves]: the moves that the policy chose among
+    deviation: Any = None  # [batch]: of the final score, in points; 0 where it is not known
 
     def split(self, length: int) -> list["Batch"]:
         """Return consecutive parts of this length."""
@@ -47,7 +51,16 @@ class Samples(Protocol):
         ...
 
 
-def batch_count(count: int, size: int, largest_size: int) -> int:
+@runtime_checkable
+class FollowingSamples(Samples, Protocol):
+    """Samples that depend on the network in training."""
+
+    def follow(self, network: Network) -> dict[str, float]:
+        """Take the newest network; return figures for the run's report."""
+        ...
+
+
+def batch_count(count: int, size: Size, largest_size: Size) -> int:
     """Return `count`, or more for a board with far fewer points than the largest."""
-    is_small = size * size * SMALL_BOARD_BATCH_FACTOR < largest_size**2
+    is_small = Shape.of(size).points * SMALL_BOARD_BATCH_FACTOR < Shape.of(largest_size).points
     return count * SMALL_BOARD_BATCH_FACTOR if is_small else count

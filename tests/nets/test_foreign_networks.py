@@ -140,7 +140,7 @@ def test_a_bad_file_is_refused_with_its_cause(cause, tmp_path):
 
 @pytest.mark.parametrize(("blocks", "cause"), [(10**9, "impossible sizes"), (40, "is missing")])
 def test_our_own_header_must_fit_the_weights(tmp_path, blocks, cause):
-    arrays, facts = load_arrays(weights.NETWORK, "kosumi-network", 1)
+    arrays, facts = load_arrays(weights.NETWORK, "kosumi-network", 2)
     facts["sizes"]["blocks"] = blocks
     save_arrays(tmp_path / "network", "kosumi-network", 1, arrays, facts)
     with pytest.raises(KosumiError, match=cause):

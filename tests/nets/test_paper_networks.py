@@ -145,7 +145,7 @@ def test_the_pair_is_its_halves(tables):
 )
 def test_impossible_sizes_are_refused(sizes, tmp_path):
     save_network(tmp_path / "net", *fold_norms(TOWER, noisy_weights(TOWER)), {})
-    arrays, facts = load_arrays(tmp_path / "net", "kosumi-network", 1)
+    arrays, facts = load_arrays(tmp_path / "net", "kosumi-network", 2)
     facts["sizes"] |= sizes
     save_arrays(tmp_path / "net", "kosumi-network", 1, arrays, facts)
     with pytest.raises(KosumiError, match="impossible sizes"):

@@ -60,7 +60,7 @@ def metrics(folder):
 
 
 def checkpoint(folder):
-    return load_arrays(folder / "checkpoint.safetensors", "kosumi-checkpoint", 3)
+    return load_arrays(folder / "checkpoint.safetensors", "kosumi-checkpoint", 4)
 
 
 def random_games(go, count):

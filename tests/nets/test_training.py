@@ -14,6 +14,7 @@ from kosumi import weights as shipped
 from kosumi.cli.main import main
 from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.base.files import load_arrays, save_arrays
+from kosumi.engine.base.shape import Shape
 from kosumi.engine.base.workers import Threads
 from kosumi.engine.go.features.encoding import KOSUMI
 from kosumi.engine.go.features.kosumi_planes import KOMI, KOMI_SCALE, PASSED, STONES, TERRITORY
@@ -24,8 +25,10 @@ from kosumi.engine.search.inputs import Inputs
 from kosumi.nets.architectures.kosumi import KosumiNetwork
 from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.cpu.choice import float_evaluator
+from kosumi.nets.formats.kosumi import read_training
 from kosumi.nets.loading import load_network
 from kosumi.nets.train import loop
+from kosumi.nets.train.go import fresh_labels
 from kosumi.nets.train.go import teacher as teacher_module
 from kosumi.nets.train.go.distill import TeacherSamples, make_batch
 from kosumi.nets.train.go.games import load_games
@@ -103,7 +106,7 @@ def test_the_network_learns_and_resumes(folder, tables, tmp_path, jax_devices, c
     first = load_network(loop.train_network(samples, recipe, tmp_path, 2))
     # Version 1 had no average of the weights, and versions 1 and 2 named only the tower's sizes.
     checkpoint = tmp_path / "checkpoint.safetensors"
-    arrays, facts = load_arrays(checkpoint, "kosumi-checkpoint", 3)
+    arrays, facts = load_arrays(checkpoint, "kosumi-checkpoint", 4)
     older = {name: array for name, array in arrays.items() if not name.startswith("[2]")}
     assert len(older) < len(arrays)
     sizes = {"blocks": 1, "channels": 16, "head_channels": 16}
@@ -139,21 +142,38 @@ def test_every_block_of_the_shipped_network_has_a_say(network, teacher):
         assert abs(without - whole).mean() > 0.02, name
 
 
-def test_our_kernels_and_two_jax_devices_give_one_gradient(teacher, jax_devices):
-    generator, architecture = np.random.default_rng(0), KosumiNetwork(3, 24, 16)
+@pytest.mark.parametrize(
+    ("architecture", "size"),
+    [
+        (KosumiNetwork(3, 24, 16), 7),
+        (KosumiNetwork(2, 40, 16, is_smooth=True, inner_channels=32), Shape(5, 9)),
+    ],
+)
+def test_our_kernels_and_two_jax_devices_give_one_gradient(
+    teacher, jax_devices, architecture, size
+):
+    generator = np.random.default_rng(0)
     weights = {
         name: (array + 0.03 * generator.normal(size=array.shape)).astype(np.float32)
         for name, array in random_weights(architecture, 0).items()
     }
     loss = partial(total_loss, architecture, TeacherSamples.loss_weights)
-    kernels = KernelGradients(architecture, loss, threads=2)
-    kernels(weights, make_batch(teacher.label(7, 124, generator), generator))
-    batch = make_batch(teacher.label(7, 124, generator), generator)
+    earlier, batch = (make_batch(teacher.label(size, 124, generator), generator) for _ in range(2))
+    batch = batch._replace(deviation=generator.choice([0, 3, 9], 124).astype(np.float32))
     expected, expected_losses = DeviceGradients(architecture, loss, jax_devices)(weights, batch)
-    found, losses = kernels(weights, batch)
-    assert losses == pytest.approx(jax.tree.map(float, expected_losses), rel=1e-4)
-    for name, array in expected.items():
-        np.testing.assert_allclose(found[name], array, atol=1e-3 * float(abs(array).max()) + 1e-7)
+    assert ("score_deviation" in expected_losses) == architecture.is_smooth
+    for is_int16, tolerance in ((False, 1e-3), (True, 5e-2))[: 1 + architecture.is_smooth]:
+        kernels = KernelGradients(architecture, loss, threads=2, is_int16=is_int16)
+        kernels(jax.tree.map(lambda array: array / 2, weights), earlier)
+        found, losses = kernels(weights, batch)
+        assert losses.pop("top1") == pytest.approx(float(expected_losses["top1"]), abs=tolerance)
+        assert losses == pytest.approx(
+            {n: float(expected_losses[n]) for n in losses}, rel=tolerance / 10
+        )
+        for name, array in expected.items():
+            # Rounding can move a pooled maximum to another point, so int16 is judged as a whole.
+            norm = np.linalg.norm if is_int16 else lambda errors: abs(errors).max()
+            assert norm(found[name] - array) <= tolerance * norm(array) + 1e-7, name
 
 
 def test_labels_are_turned_with_the_students_inputs(teacher, evaluator):
@@ -207,3 +227,41 @@ def test_the_commands_label_distil_and_measure(tmp_path, jax_devices, monkeypatc
         assert main(["bench", "labels", *options]) == 0
         errors.append(json.loads(capsys.readouterr().out)["policy_divergence_5"])
     assert 0 <= errors[0] < errors[1] / 2
+
+
+def test_a_run_keeps_no_labels_and_its_file_counts_all_runs(
+    tmp_path, jax_devices, monkeypatch, counted_time
+):
+    monkeypatch.setattr(fresh_labels, "JOB_POSITIONS", 16)
+    first, second = tmp_path / "first", tmp_path / "second"
+    common = [
+        "train",
+        "distill",
+        "--teacher",
+        str(shipped.NETWORK),
+        "--size",
+        "5",
+        "--batch-size",
+        "8",
+        "--threads",
+        "1",
+    ]
+    sizes = ["--blocks", "1", "--channels", "8", "--optimizer", "adam"]
+    assert main([*common, *sizes, "--minutes", "0.05", "--out", str(first)]) == 0
+    # Options that a resumed run is not given are those that it began with.
+    assert main([*common, "--minutes", "0.1", "--out", str(first)]) == 0
+    onward = [
+        "--initial",
+        str(first / "latest.safetensors"),
+        "--optimizer",
+        "adam",
+        "--minutes",
+        "0.05",
+    ]
+    assert main([*common, *onward, "--out", str(second)]) == 0
+    earlier, later = (read_training(run / "latest.safetensors") for run in (first, second))
+    assert (earlier["samples"], later["samples"]) == (48, 72)
+    assert 0 < earlier["core_seconds"] < later["core_seconds"]
+    assert not list(tmp_path.rglob("labels*"))
+    row = json.loads((second / "metrics.jsonl").read_text())
+    assert row["unseen_policy_5"] > 0 and 0 < row["alive_block0"] <= 1

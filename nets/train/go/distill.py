@@ -7,7 +7,7 @@ import numpy as np
 from ....engine.base.errors import KosumiError
 from ....engine.base.probability import softmax
 from ....engine.base.workers import Threads, Workers
-from ....engine.go.features.symmetry import SYMMETRIES, turned_moves
+from ....engine.go.features.symmetry import turned_moves
 from ..samples import Batch, batch_count
 from .labels import OWNERSHIP_LEVELS, Labels, LabelStore
 from .teacher import Teacher, add_labels
@@ -21,7 +21,15 @@ class TeacherSamples:
     """`Samples` from a store, which a teacher, if there is one, adds to as they are used."""
 
     loss_weights = MappingProxyType(
-        {"policy": 1.0, "reply": 1.0, "value": 1.5, "score": 3.0, "ownership": 5.0}
+        {
+            "policy": 1.0,
+            "reply": 1.0,
+            "value": 1.5,
+            "score": 3.0,
+            "ownership": 5.0,
+            "score_deviation": 0.3,
+            "value_error": 1.0,
+        }
     )
 
     def __init__(
@@ -48,19 +56,30 @@ class TeacherSamples:
             add_labels(self._teacher, self._store, self._workers)
         counts = self._store.counts
         shares = np.array(list(counts.values())) / sum(counts.values())
-        size = int(generator.choice(list(counts), p=shares))
-        labels = self._store.pick(generator, size, batch_count(count, size, max(counts)))
+        size, commonest = (
+            list(counts)[generator.choice(len(counts), p=shares)],
+            list(counts)[shares.argmax()],
+        )
+        labels = self._store.pick(generator, size, batch_count(count, size, commonest))
         return make_batch(labels, generator, self._human_weight)
 
 
-def make_batch(labels: Labels, generator: np.random.Generator, human_weight: float = 0.0) -> Batch:
-    """Unpack labels, and turn each position by a random symmetry."""
+def make_batch(
+    labels: Labels,
+    generator: np.random.Generator,
+    human_weight: float = 0.0,
+    symmetries: np.ndarray | None = None,
+) -> Batch:
+    """Unpack labels, and turn each position by its symmetry, or else by a random one."""
     count, logits = len(labels.value), labels.logits.astype(np.float32)
     policy, recorded = softmax(logits), np.flatnonzero(labels.played >= 0)
     policy[recorded] *= 1 - human_weight
     policy[recorded, labels.played[recorded]] += human_weight
     rows = np.arange(count)[:, None]
-    moves = turned_moves(labels.size)[generator.integers(SYMMETRIES, size=count)]
+    turned = turned_moves(labels.size)
+    moves = turned[
+        generator.integers(len(turned), size=count) if symmetries is None else symmetries
+    ]
     return Batch(
         *labels._replace(planes=labels.planes[rows, moves[:, :-1]]).inputs,
         policy[rows, moves],
@@ -68,4 +87,5 @@ def make_batch(labels: Labels, generator: np.random.Generator, human_weight: flo
         (1 + labels.value) / 2,
         labels.score,
         labels.ownership[rows, moves[:, :-1]] / np.float32(OWNERSHIP_LEVELS),
+        deviation=labels.deviation,
     )

@@ -6,16 +6,20 @@ import secrets
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....engine.base.errors import KosumiError
 from ....engine.base.files import load_arrays, save_arrays
+from ....engine.base.probability import softmax
+from ....engine.base.shape import Shape, Size
+from ....engine.search.evaluator import Evaluator
 from ....engine.search.inputs import Inputs
 
-FORMAT, VERSION = "kosumi-labels", 1
+FORMAT, VERSION = "kosumi-labels", 2
 OWNERSHIP_LEVELS = 127
+LEAST_ODDS = 1e-9
 
 log = logging.getLogger(__name__)
 
@@ -30,17 +34,43 @@ class Labels(NamedTuple):
     score: np.ndarray  # float32 [count]
     ownership: np.ndarray  # int8 [count, points], in OWNERSHIP_LEVELS
     played: np.ndarray  # int16 [count]: the move index in the record, or -1
+    # Version 1 lacked these two; `completed` fills them in.
+    deviation: Any = None  # float32 [count]: of the final score, or 0 if the teacher does not say
+    columns: Any = None  # int16 [count]: the board's
 
     @property
-    def size(self) -> int:
+    def size(self) -> Size:
         """The board's."""
-        return math.isqrt(self.planes.shape[1])
+        points = self.planes.shape[1]
+        columns = math.isqrt(points) if self.columns is None else int(self.columns[0])
+        return Shape(points // columns, columns).size
 
     @property
     def inputs(self) -> Inputs:
         """The network's inputs, unpacked."""
         planes = np.unpackbits(self.planes, axis=2)
-        return Inputs(planes.reshape(len(planes), self.size, self.size, -1), self.scalars)
+        return Inputs(planes.reshape(len(planes), *Shape.of(self.size), -1), self.scalars)
+
+    def completed(self) -> "Labels":
+        """Return these labels with an array in every field."""
+        count, columns = len(self.value), Shape.of(self.size).columns
+        deviation = np.zeros(count, np.float32) if self.deviation is None else self.deviation
+        return self._replace(deviation=deviation, columns=np.full(count, columns, np.int16))
+
+
+def label_divergences(evaluator: Evaluator, labels: Labels) -> np.ndarray:
+    """Return [2, count]: how far a network's policy and value are from each label, in nats."""
+    found = evaluator.evaluate(labels.inputs)
+    policies = softmax(labels.logits.astype(np.float64)), softmax(found.logits.astype(np.float64))
+    outcomes = [
+        np.stack([1 + value, 1 - value], axis=1) / 2 for value in (labels.value, found.value)
+    ]
+    return np.array(
+        [
+            (wanted * np.log((wanted + LEAST_ODDS) / (given + LEAST_ODDS))).sum(axis=1)
+            for wanted, given in (policies, outcomes)
+        ]
+    )
 
 
 class LabelStore:
@@ -48,7 +78,7 @@ class LabelStore:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.by_size: defaultdict[int, list[Labels]] = defaultdict(list)
+        self.by_size: defaultdict[Size, list[Labels]] = defaultdict(list)
         self._known: set[Path] = set()
         self.refresh()
 
@@ -57,24 +87,25 @@ class LabelStore:
         for path in sorted(set(self.folder.glob("labels-*.safetensors")) - self._known):
             self._known.add(path)
             try:
-                labels = Labels(**load_arrays(path, FORMAT, VERSION)[0])
+                labels = Labels(**load_arrays(path, FORMAT, VERSION)[0]).completed()
                 self.by_size[labels.size].append(labels)
             except (KosumiError, TypeError) as error:
                 log.warning("skipped the labels in %s: %s", path.name, error)
 
     @property
-    def counts(self) -> dict[int, int]:
+    def counts(self) -> dict[Size, int]:
         """The positions of each board size."""
         return {size: sum(len(f.value) for f in files) for size, files in self.by_size.items()}
 
     def add(self, labels: Labels, facts: Mapping[str, object]) -> None:
         """Write a new file, with `facts` about where its labels come from."""
+        labels = labels.completed()
         path = self.folder / f"labels-{labels.size}-{secrets.token_hex(8)}.safetensors"
         save_arrays(path, FORMAT, VERSION, labels._asdict(), facts)
         self._known.add(path)
         self.by_size[labels.size].append(labels)
 
-    def pick(self, generator: np.random.Generator, size: int, count: int) -> Labels:
+    def pick(self, generator: np.random.Generator, size: Size, count: int) -> Labels:
         """Return random positions of one size, each from a random file."""
         files = self.by_size[size]
         chosen = [files[index] for index in generator.integers(len(files), size=count)]

@@ -1,7 +1,8 @@
 """Positions for a teacher to label: all that users bring, and all that a search wanders into."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ....engine.base.jit import copy_record
 from ....engine.base.probability import softmax
+from ....engine.base.shape import Shape, Size
 from ....engine.go.adapters.search import evaluate_positions
 from ....engine.go.board.layout import (
     BLACK,
@@ -20,35 +22,49 @@ from ....engine.go.board.layout import (
     board_points,
     move_of_point,
     point_of_move,
+    shape_of,
 )
 from ....engine.go.board.position import Position, list_legal_moves, play, recent_move
-from ....engine.go.features.symmetry import SYMMETRIES
+from ....engine.go.features.symmetry import turned_moves
 from ....engine.go.game import Move, Setup, starting_position
 from ....engine.go.handicap import fixed_handicap, max_fixed_handicap
 from ....engine.go.rollout.sampling import tree_policy
 from ....engine.go.rollout.weights import PolicyTables
 from ....engine.go.rules import CHINESE, RULE_SETS
-from ....engine.search.evaluator import Evaluator
+from ....engine.search.evaluator import Evaluation, Evaluator
 from ....engine.search.inputs import Encoder
+from ...architectures.operations import mean_side
+from .fights import enclose_group, fight_move
+from .folding import fold_game
 from .games import PackedGame
+from .ladders import make_ladder
 
 NO_MOVE = -1
 # How often each kind is picked. An ending yields about eight positions, and an own game thirty.
 KIND_SHARES = {
-    "record": 0.53,
-    "variation": 0.27,
-    "weak": 0.13,
-    "chase": 0.035,
-    "pass": 0.01,
-    "ending": 0.02,
-    "own game": 0.005,
+    "record": 0.38,
+    "variation": 0.26,
+    "weak": 0.1,
+    "fight": 0.1,
+    "ladder": 0.06,
+    "enclosure": 0.05,
+    "chase": 0.02,
+    "pass": 0.013,
+    "ending": 0.014,
+    "own game": 0.003,
 }
-FEWEST_RECORDS = 100  # a size with fewer also gets the engine's own games, in proportion
+FEWEST_RECORDS = 100  # a size with fewer also gets folded ones, in proportion
+UNRECORDED_OWN_SHARE = 0.02  # of those picks, which become own games
+EVENED_SHARE = 0.7  # of the made-up positions: their komi is set so that the game is close
+LARGEST_SHIFT = 0.2  # of the komi, in points for each point of the board
+FIGHTING_ON_SHARE = 0.5  # of the fights and ladders, in which the player makes a few moves more
+LONGEST_LADDER = 1.4  # steps for each line
+LONGEST_OPENING = 0.25  # moves a point, before a ladder
 OTHER_RULES_SHARE = 0.4
 FAIR_KOMI = 7.0
 KOMI_DEVIATIONS = {0.04: 0.55, 0.3: 0.35, 1.5: 0.1}  # in points for each line, and their shares
-HANDICAP_SHARE = 0.3  # of the engine's own games
-MEAN_DETOUR, MEAN_CHASE = 3, 8  # moves
+HANDICAP_SHARE = 0.4  # of the engine's own games
+MEAN_DETOUR, MEAN_LADDER_DETOUR, MEAN_CHASE = 3, 1.5, 8  # moves
 VARIATION_TEMPERATURE = 1.1  # a search also tries the unlikely
 GAME_TEMPERATURES = (0.5, 1.2)
 KEPT_SHARE, KEPT_SHARE_NEAR_END = 0.09, 0.5  # of a game's positions, which are much alike
@@ -63,48 +79,107 @@ class Example(NamedTuple):
     played: int = NO_MOVE
 
 
+def games_by_size(games: Sequence[PackedGame]) -> dict[Size, list[PackedGame]]:
+    """Group games by their board."""
+    grouped = defaultdict(list)
+    for game in games:
+        grouped[game.setup.size].append(game)
+    return dict(grouped)
+
+
 class PositionSource:
     """Makes up positions for one thread, from records and the play of a quick network."""
 
     def __init__(
         self,
-        games: Sequence[PackedGame],
+        games: Sequence[PackedGame] | Mapping[Size, Sequence[PackedGame]],
         tables: PolicyTables,
         player: Evaluator,
         generator: np.random.Generator,
     ) -> None:
-        self._games = defaultdict(list)
-        for game in games:
-            self._games[game.setup.size].append(game)
+        """`games` may come from `games_by_size`, which spares each new source that work."""
+        self._games = games if isinstance(games, Mapping) else games_by_size(games)
         self._tables, self._player, self._generator = tables, player, generator
         self._encoder = Encoder(player.encoding)
 
-    def examples(self, size: int) -> Iterator[Example]:
+    def examples(self, size: Size) -> Iterator[Example]:
         """Yield positions of one size without end."""
-        generator, games = self._generator, self._games[size]
+        generator = self._generator
         while True:
             kind = generator.choice(list(KIND_SHARES), p=list(KIND_SHARES.values()))
-            if kind == "own game" or not games or generator.random() > len(games) / FEWEST_RECORDS:
+            game = None if kind == "own game" else self._record(size)
+            if game is None:
                 yield from self._play_out(starting_position(self._vary(self._own_setup(size))))
-                continue
-            game = games[generator.integers(len(games))]
-            game = replace(game, setup=self._vary(game.setup))
-            if kind == "ending":
+            elif kind == "ending":
                 yield from self._play_out(game.position(len(game.moves)))
-                continue
-            number = int(generator.integers(len(game.moves)))
-            position = game.position(number)
-            if kind == "record":
-                yield Example(position, move_of_point(abs(int(game.moves[number])), size))
-            else:
-                self._detour(position, kind)
-                yield Example(position)
+            elif example := self._example(game, kind):
+                yield example
 
-    def _own_setup(self, size: int) -> Setup:
+    def _record(self, size: Size) -> PackedGame | None:
+        """Return a game under varied rules and komi, or None if the records offer none."""
+        generator, games = self._generator, self._games.get(size, ())
+        if generator.random() >= len(games) / FEWEST_RECORDS:
+            # Taking lines out keeps more of a game than putting empty ones in.
+            plentiful = [each for each in self._games if len(self._games[each]) >= FEWEST_RECORDS]
+            plentiful.sort(key=Shape.of)
+            larger = [each for each in plentiful if min(Shape.of(each)) >= max(Shape.of(size))]
+            is_folded = plentiful and generator.random() > UNRECORDED_OWN_SHARE
+            games = self._games[(larger or plentiful[::-1])[0]] if is_folded else ()
+        if not games:
+            return None
+        game = games[int(generator.integers(len(games)))]
+        game = game if game.setup.size == size else fold_game(game, size)
+        return replace(game, setup=self._vary(game.setup)) if len(game.moves) else None
+
+    def _example(self, game: PackedGame, kind: str) -> Example | None:
+        generator, length = self._generator, len(game.moves)
+        if kind == "ladder":
+            return self._ladder(game)
+        number = fight_move(game, generator) if kind == "fight" else int(generator.integers(length))
+        if number is None:
+            return None
+        position = game.position(number)
+        if kind == "record":
+            return Example(position, move_of_point(abs(int(game.moves[number])), game.setup.size))
+        if kind == "enclosure":
+            if (position := enclose_group(position, game.setup, generator)) is None:
+                return None
+            self._even_out(position)
+        if kind not in ("fight", "enclosure"):
+            self._detour(position, kind)
+        elif generator.random() < FIGHTING_ON_SHARE:
+            self._detour(position, "variation")
+        return Example(position)
+
+    def _ladder(self, game: PackedGame) -> Example | None:
+        generator, shape = self._generator, game.setup.shape
+        opening = min(len(game.moves), math.ceil(LONGEST_OPENING * shape.points))
+        base = game.position(int(generator.integers(opening)))
+        # Short ladders find room more often, so the draw leans to long ones.
+        steps = int(generator.triangular(0, min(shape), min(shape)) * LONGEST_LADDER)
+        for tried in (steps, int(generator.integers(steps + 1))):
+            if ladder := make_ladder(base, tried, generator.random() < 1 / 2, generator):
+                self._even_out(ladder.position)
+                if generator.random() < FIGHTING_ON_SHARE:
+                    self._detour(ladder.position, "variation", mean_length=MEAN_LADDER_DETOUR)
+                return Example(ladder.position)
+        return None
+
+    def _even_out(self, position: Position) -> None:
+        """Most often, shift the komi by the lead: a decided game teaches the value little."""
+        if (
+            self._generator.random() < EVENED_SHARE
+            and (lead := self._evaluate(position).score) is not None
+        ):
+            black_lead = float(lead[0]) * (1 if position.to_move == BLACK else -1)
+            most = LARGEST_SHIFT * shape_of(position.board).points
+            position.komi += round(min(max(black_lead, -most), most))
+
+    def _own_setup(self, size: Size) -> Setup:
         most = max_fixed_handicap(size)
         if not most or self._generator.random() > HANDICAP_SHARE:
             return Setup(size)
-        count = int(self._generator.integers(2, max(min(most, size // 2), 2) + 1))
+        count = int(self._generator.integers(2, max(min(most, min(Shape.of(size)) // 2), 2) + 1))
         stones = tuple(Move(BLACK, point) for point in fixed_handicap(size, count))
         # With a komi to match the stones, such a game also has something to teach about winning.
         komi = self._generator.choice([0.5, FAIR_KOMI * (2 * count - 1)])
@@ -115,25 +190,30 @@ class PositionSource:
         is_other = generator.random() < OTHER_RULES_SHARE
         rules = rule_sets[generator.integers(len(rule_sets))] if is_other else CHINESE
         deviation = generator.choice(list(KOMI_DEVIATIONS), p=list(KOMI_DEVIATIONS.values()))
-        komi = generator.normal(setup.komi if setup.stones else FAIR_KOMI, deviation * setup.size)
+        komi = generator.normal(
+            setup.komi if setup.stones else FAIR_KOMI, deviation * mean_side(setup.shape)
+        )
         return replace(setup, rules=rules, komi=round(2 * komi) / 2)
 
+    def _evaluate(self, position: Position) -> Evaluation:
+        symmetry = int(self._generator.integers(len(turned_moves(shape_of(position.board)))))
+        return evaluate_positions(self._player, self._encoder, [position], [symmetry])
+
     def _policy(self, position: Position, temperature: float) -> tuple[np.ndarray, np.ndarray]:
-        moves, symmetry = np.empty(MAX_MOVES, np.int16), int(self._generator.integers(SYMMETRIES))
+        moves = np.empty(MAX_MOVES, np.int16)
         moves = moves[: list_legal_moves(position, moves)]
-        logits = evaluate_positions(self._player, self._encoder, [position], [symmetry]).logits[0]
-        return moves, softmax(logits[moves] / temperature)
+        return moves, softmax(self._evaluate(position).logits[0, moves] / temperature)
 
     def _play(self, position: Position, moves: np.ndarray, odds: np.ndarray) -> None:
         sums = np.cumsum(odds)
         move = moves[min(np.searchsorted(sums, self._generator.random() * sums[-1]), len(sums) - 1)]
-        play(position, point_of_move(int(move), int(position.board.lines)), position.to_move)
+        play(position, point_of_move(int(move), shape_of(position.board)), position.to_move)
 
-    def _detour(self, position: Position, kind: str) -> None:
+    def _detour(self, position: Position, kind: str, mean_length: float = MEAN_DETOUR) -> None:
         if kind == "pass":
             play(position, PASS, position.to_move)
             return
-        length = self._generator.geometric(1 / (MEAN_CHASE if kind == "chase" else MEAN_DETOUR))
+        length = self._generator.geometric(1 / (MEAN_CHASE if kind == "chase" else mean_length))
         for step in range(length):
             if kind == "variation":
                 moves, odds = self._policy(position, VARIATION_TEMPERATURE)
@@ -148,7 +228,7 @@ class PositionSource:
     def _play_out(self, position: Position) -> Iterator[Example]:
         """Yield some positions on the way to both passes; a search evaluates the last one too."""
         temperature = self._generator.uniform(*GAME_TEMPERATURES)
-        for _ in range(int(LONGEST_GAME * position.board.lines**2)):
+        for _ in range(int(LONGEST_GAME * shape_of(position.board).points)):
             moves, odds = self._policy(position, temperature)
             is_near_end = odds[-1] > NEAR_END or position.passes > 0
             if self._generator.random() < (KEPT_SHARE_NEAR_END if is_near_end else KEPT_SHARE):
@@ -163,7 +243,7 @@ def _chasing_moves(position: Position, is_first: bool) -> np.ndarray:
 
     After the first move, only the chains at the last move count.
     """
-    board, points = position.board, board_points(int(position.board.lines))
+    board, points = position.board, board_points(shape_of(position.board))
     liberties = board.liberties[board.head]
     is_target = (board.head > 0) & (liberties == np.where(board.color == position.to_move, 1, 2))
     if not is_first:

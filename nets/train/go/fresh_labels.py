@@ -1,0 +1,126 @@
+"""Distillation from labels that are made as they are needed, shown a few times, and dropped."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....engine.base.shape import Size
+from ....engine.base.workers import Threads, Workers
+from ....engine.go.features.symmetry import turned_moves
+from ....engine.search.evaluator import Evaluator
+from ...architectures.operations import Network
+from ...portable import PortableEvaluator
+from ..samples import Batch, batch_count
+from .distill import REUSE, TeacherSamples, make_batch
+from .labels import Labels, label_divergences
+from .teacher import Teacher
+
+JOB_POSITIONS = 128  # that a worker labels at once, all on one board
+# Samples that wait to be shown, so that a batch mixes many games and a label's showings lie apart.
+# A young run keeps fewer: as many as it has seen.
+MOST_WAITING = 60_000
+SURPRISE_SHARE = 0.5  # of the showings go by surprise, and the rest evenly (Wu, "KataGo Methods")
+MOST_SURPRISE = 5.0  # times the mean
+VALUE_SURPRISE = 3.0  # how much the value's divergence counts beside the policy's
+
+
+class _Showing(NamedTuple):
+    row: tuple[np.ndarray, ...]  # of each field of `Labels`
+    symmetry: int
+
+
+def _label_job(
+    networks: tuple[Teacher, Evaluator | None], job: tuple[Size, int]
+) -> tuple[Labels, np.ndarray | None]:
+    """Return labels, and a student's divergences from them."""
+    (teacher, student), (size, seed) = networks, job
+    labels = teacher.label(size, JOB_POSITIONS, np.random.default_rng(seed))
+    return labels, label_divergences(student, labels) if student else None
+
+
+def showing_weights(surprises: np.ndarray) -> np.ndarray:
+    """Return how often to show each label, as a multiple of the mean."""
+    relative = np.minimum(surprises / max(surprises.mean(), 1e-9), MOST_SURPRISE) + 1e-9
+    return 1 - SURPRISE_SHARE + SURPRISE_SHARE * relative / relative.mean()
+
+
+class FreshLabels:
+    """`Samples` that show most often what the student gets most wrong, each time turned anew."""
+
+    loss_weights = TeacherSamples.loss_weights
+
+    def __init__(
+        self,
+        teacher: Teacher,
+        *,
+        reuse: float = REUSE,
+        human_weight: float = 0.0,
+        workers: Workers | None = None,
+        is_student_player: bool = True,
+    ) -> None:
+        """With `is_student_player`, the student takes over from the teacher's `player`."""
+        self._teacher, self._workers = teacher, workers or Threads()
+        self._reuse, self._human_weight = reuse, human_weight
+        self._student: Evaluator | None = None
+        self._is_student_player = is_student_player
+        self._waiting: defaultdict[Size, list[_Showing]] = defaultdict(list)
+        self._divergences: defaultdict[Size, list[np.ndarray]] = defaultdict(list)
+
+    def follow(self, network: Network) -> dict[str, float]:
+        """Take the newest student. Return how far the last was from labels that it had not seen."""
+        self._student = PortableEvaluator(network, device="cpu")
+        if self._is_student_player:
+            self._teacher = replace(self._teacher, player=self._student)
+        found, self._divergences = self._divergences, defaultdict(list)
+        return {
+            f"unseen_{name}_{size}": float(mean)
+            for size, rows in list(found.items())
+            if isinstance(size, int)
+            for name, mean in zip(("policy", "value"), np.mean(rows, (0, 2)), strict=True)
+        }
+
+    def _label(self, generator: np.random.Generator) -> None:
+        # All the workers take one board, so that none waits for another's larger one.
+        sizes, shares = zip(*self._teacher.size_shares.items(), strict=True)
+        size = sizes[generator.choice(len(sizes), p=np.divide(shares, sum(shares)))]
+        jobs = [
+            (size, seed) for seed in generator.integers(2**62, size=self._workers.count).tolist()
+        ]
+        symmetries = len(turned_moves(size))
+        for labels, errors in self._workers.map(_label_job, (self._teacher, self._student), jobs):
+            weights = np.ones(len(labels.value))
+            if errors is not None:
+                self._divergences[size].append(errors)
+                weights = showing_weights(errors[0] + VALUE_SURPRISE * errors[1])
+            counts = (self._reuse * weights + generator.random(len(weights))).astype(int)
+            for index, count in enumerate(counts):
+                # A copy, so that one label that waits long does not keep all the others in memory.
+                row = tuple(np.array(field[index]) for field in labels)
+                turns = np.resize(generator.permutation(symmetries), count).tolist()
+                self._waiting[size] += [_Showing(row, turn) for turn in turns]
+
+    def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
+        """Return a batch."""
+        commonest = max(self._teacher.size_shares, key=self._teacher.size_shares.__getitem__)
+        while True:
+            ready = {
+                size: waiting
+                for size, waiting in self._waiting.items()
+                if len(waiting) >= batch_count(count, size, commonest)
+            }
+            lengths = np.array([len(waiting) for waiting in ready.values()])
+            if lengths.sum() > min(seen, MOST_WAITING):
+                break
+            self._label(generator)
+        counts = np.array([batch_count(count, size, commonest) for size in ready])
+        index = generator.choice(len(ready), p=lengths / counts / (lengths / counts).sum())
+        waiting, chosen = list(ready.values())[index], []
+        for share in generator.random(counts[index]):
+            place = int(share * len(waiting))
+            waiting[place], waiting[-1] = waiting[-1], waiting[place]
+            chosen.append(waiting.pop())
+        rows, symmetries = zip(*chosen, strict=True)
+        labels = Labels(*map(np.stack, zip(*rows, strict=True)))
+        return make_batch(labels, generator, self._human_weight, np.array(symmetries))

@@ -1,0 +1,87 @@
+"""Ladders that are some way along, laid into any position: to learn from, and to be tested on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....engine.base.jit import copy_record, new_record
+from ....engine.go.board.ladders import LADDER_READER, is_laddered
+from ....engine.go.board.layout import (
+    BOTH,
+    EMPTY,
+    NEIGHBORS,
+    STRIDE,
+    board_points,
+    shape_of,
+)
+from ....engine.go.board.position import Position, play
+
+PLACES_TRIED = 40
+BREAKER_SHARE = 0.4  # of the ladders: a stone of the runner's is put near the path
+LEAST_AHEAD = 2  # steps that are still open when the position is taken
+
+
+class Ladder(NamedTuple):
+    """A position in which the player to move can go on with a ladder, by `next_point`."""
+
+    position: Position
+    next_point: int
+    is_running: bool  # the player to move is in atari; otherwise the opponent has just run
+    works: bool  # the chased stones die
+
+    @property
+    def is_mistake(self) -> bool:
+        """Whether going on runs a lost ladder, or chases a broken one."""
+        return self.is_running == self.works
+
+
+def _open_path(colors: np.ndarray, start: int, first: int, second: int) -> list[tuple[int, int]]:
+    """Return each step's atari and extension, for as long as the ladder has open ground."""
+    path, head, atari = [], start, start + second
+    while True:
+        step = second if len(path) % 2 else first
+        head += step
+        around = [head + near for near in NEIGHBORS if near != -step]
+        if any(colors[point] != EMPTY for point in (atari, head, *around)):
+            return path
+        path.append((atari, head))
+        atari = head + step
+
+
+def make_ladder(
+    base: Position, steps: int, is_running: bool, generator: np.random.Generator
+) -> Ladder | None:
+    """Let the opponent of the player to move chase a new stone for `steps` extensions.
+
+    Returns None if no place with enough room is found.
+    """
+    colors, points = base.board.color, board_points(shape_of(base.board))
+    for start in generator.choice(points, PLACES_TRIED).tolist():
+        first, second = (generator.permutation([1, STRIDE]) * generator.choice([-1, 1], 2)).tolist()
+        walls = start - first, start - second, start + first - second
+        if all(colors[point] == EMPTY for point in (start, *walls)):
+            path = _open_path(colors, start, first, second)
+            if len(path) >= steps + LEAST_AHEAD:
+                break
+    else:
+        return None
+    position, runner = copy_record(base), int(base.to_move)
+    # The chaser has had two moves more, which the runner may have used for a ladder breaker.
+    used = {start, *walls, *(point for pair in path[: steps + LEAST_AHEAD] for point in pair)}
+    ahead = [head + near for _, head in path[steps + LEAST_AHEAD :] for near in (0, *NEIGHBORS)]
+    for places in (ahead if generator.random() < BREAKER_SHARE else [], points.tolist()):
+        spot = int(generator.choice(places or points))
+        is_apart = used.isdisjoint(spot + near for near in (0, *NEIGHBORS))
+        if is_apart and all(position.board.color[spot + near] == EMPTY for near in (0, *NEIGHBORS)):
+            play(position, spot, runner)
+    for wall in walls:
+        play(position, wall, BOTH - runner)
+    play(position, start, runner)
+    for atari, head in path[:steps]:
+        play(position, atari, BOTH - runner)
+        play(position, head, runner)
+    atari, head = path[steps]
+    works = is_laddered(new_record(LADDER_READER), position.board, start, atari)
+    if is_running:
+        play(position, atari, BOTH - runner)
+    return Ladder(position, head if is_running else atari, is_running, bool(works))
