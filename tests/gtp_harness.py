@@ -2,6 +2,7 @@
 
 import os
 import queue
+import re
 import threading
 from concurrent.futures import Future
 
@@ -16,6 +17,7 @@ from kosumi.gtp.commands import COMMANDS
 from kosumi.gtp.server import serve
 from kosumi.gtp.session import Session, SessionOptions
 
+TOLERANCE = 0.002
 PATIENCE = 300  # seconds; enough for compiling
 
 
@@ -90,3 +92,11 @@ def parse_raw_network(reply):
         else:
             numbers.append(float(word))
     return {key: np.array(numbers) for key, numbers in fields.items()}
+
+
+def assert_same_answer(ours, expected):
+    for key, numbers in expected.items():
+        numbers = np.array(numbers, float).ravel()
+        is_in_points = re.search("Lead|Score|Time", key)
+        tolerance = {"atol": 0.02, "rtol": 1e-3} if is_in_points else {"atol": TOLERANCE}
+        np.testing.assert_allclose(ours[key], numbers, err_msg=key, **tolerance)

@@ -16,6 +16,7 @@ from kosumi.engine.go.board.layout import BLACK, PASS, WHITE, point_at, point_of
 from kosumi.engine.go.game import Game, Move, Setup
 from kosumi.engine.go.notation import format_vertex, parse_color, parse_vertex
 from kosumi.engine.go.rules import CHINESE
+from kosumi.gtp.controller import Controller
 
 KOSUMI = shlex.join([sys.executable, "-m", "kosumi.cli"])
 
@@ -80,6 +81,17 @@ def peer(name):
     if not program:
         pytest.skip(f"{name} is not installed")
     return program
+
+
+def katago(model, folder, *arguments):
+    """Return a controller of KataGo, which keeps no log and gives its network's plain outputs."""
+    settings = {"logAllGTPCommunication": "false", "logSearchInfo": "false", "logToStderr": "false"}
+    settings |= {"rules": "tromp-taylor", "numSearchThreads": 1, "ponderingEnabled": "false"}
+    (config := folder / "katago.cfg").write_text(
+        "".join(f"{k} = {v}\n" for k, v in settings.items())
+    )
+    words = [peer("katago"), "gtp", "-model", model, "-config", config, *arguments]
+    return Controller(shlex.join(map(str, words)))
 
 
 def node_client(script, *arguments):
