@@ -26,6 +26,11 @@ Knowledge: TypeAlias = Any  # a tuple of arrays for its rollouts, which all thre
 
 
 @kernel
+def _copy_whole(sources: Records, source: int, targets: Records, target: int) -> None:
+    targets[target] = sources[source]
+
+
+@kernel
 def _keep_all(position: Position, moves: np.ndarray) -> int:
     return len(moves)
 
@@ -88,6 +93,8 @@ class GameDefinition:
     # The value, from -1 to 1, and the score of a position that is COUNTED.
     count: Callable[[Scratch, Position], tuple[float, float]]
 
+    # `targets[target] = sources[source]`, for a game that can leave out a part that is not in use.
+    copy_position: Callable[[Records, int, Records, int], None] = _copy_whole
     # After `count`, fills int8 [points] with 1 for the mover's and -1 for the opponent's.
     mark_owners: Callable[[Scratch, Position, np.ndarray], None] = _no_owners
     # Moves to the front the legal moves that let play without a search end, and counts them.

@@ -116,11 +116,14 @@ def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
     parent = tree.nodes[node]
     scale, parent_score = _exploration_scale(parent, parameters), -mean_score(parent, parameters)
     best, best_worth = NO_EDGE, -math.inf
-    untried, untried_prior, tried_prior = NO_EDGE, JUST_BELOW_ZERO, 0.0
-    for index in range(parent.edge_count):
-        edge = parent.first_edge + index
-        prior = tree.root_priors[index] if node == ROOT else tree.edges[edge].prior
-        child = load(tree.edges[edge], "child")
+    untried, untried_prior, tried_prior = NO_EDGE, np.float32(JUST_BELOW_ZERO), 0.0
+    first = int(parent.first_edge)
+    edges, is_root = tree.edges[first : first + parent.edge_count], node == ROOT
+    for index in range(len(edges)):
+        prior = tree.root_priors[index] if is_root else edges[index].prior
+        if edges[index].child == NO_NODE and prior <= untried_prior:
+            continue  # nearly every edge is passed over here, without an ordered load
+        edge, child = first + index, load(edges[index], "child")
         if child != NO_NODE and prior >= 0 and _is_tried(tree.nodes[child], parameters):
             tried_prior += prior
             worth = _tried_worth(tree.nodes[child], scale * prior, parent_score, parameters)

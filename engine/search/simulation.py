@@ -152,7 +152,7 @@ def gather(
         is_batch_full = parameters.leaves_wait and max(counts[0], counts[1]) == capacity
         if is_batch_full or not _take_from_budget(counters):
             break
-        batch.positions[counts[0]] = shared.root[0]
+        game.copy_position(shared.root, 0, batch.positions, counts[0])
         position, request = batch.positions[counts[0]], batch.requests[counts[0]]
 
         # Selection.

@@ -9,6 +9,7 @@ from sgfmill import boards
 from helpers import CYCLE, KO, drawn, peer, played, random_game, vertices
 from kosumi.engine.base.errors import IllegalMoveError, KosumiError
 from kosumi.engine.base.jit import interpreted, new_record, record_type
+from kosumi.engine.base.shape import Shape
 from kosumi.engine.go.board import chains, position
 from kosumi.engine.go.board.ladders import (
     LADDER_ATTACK,
@@ -249,6 +250,47 @@ def test_pass_alive_stones_survive_any_number_of_enemy_moves(seed):
             assert (attack.position.board.color[safe] == color).all()
             checked += safe.any()
     assert checked
+
+
+def plain_benson(colors, color, suicide):
+    """Return the points that `color` keeps, by the textbook's sets."""
+
+    def around(points):
+        return {point + step for point in points for step in NEIGHBORS}
+
+    def parts(points):
+        while points:
+            part = {points.pop()}
+            while grown := around(part) & points:
+                part, points = part | grown, points - grown
+            yield frozenset(part)
+
+    own, empty, enemy = (
+        {*np.flatnonzero(colors == c).tolist()} for c in (color, EMPTY, BOTH - color)
+    )
+    chains, regions = set(parts(set(own))), set(parts(empty | enemy))
+    while doubtful := {
+        chain
+        for chain in chains
+        if sum((each if suicide else each & empty) <= around(chain) for each in regions) < 2
+    }:
+        chains -= doubtful
+        regions = {each for each in regions if not each & around(set().union(*doubtful))}
+    kept = [each for each in regions if chains and len(each - around(own)) <= 1]
+    return set().union(*chains, *kept)
+
+
+@pytest.mark.parametrize("rules", ["japanese", "tromp-taylor"])
+@pytest.mark.parametrize("size", [4, 6, Shape(2, 25), Shape(25, 3)], ids=str)
+def test_pass_alive_area_matches_bensons_definition(size, rules):
+    found = 0
+    for game in random_game(size, RULE_SETS[rules], 1, 400):
+        owner, colors = pass_alive_owner(game.position), game.position.board.color
+        for color in (BLACK, WHITE):
+            expected = plain_benson(colors, color, game.setup.rules.suicide)
+            assert set(np.flatnonzero(owner == color)) == expected
+            found += bool(expected)
+    assert found > 5
 
 
 def test_only_nakade_shapes_may_be_sacrificed():

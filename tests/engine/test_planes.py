@@ -8,8 +8,16 @@ from helpers import drawn, played, random_game, vertices
 from kosumi.engine.base.jit import stack_records
 from kosumi.engine.go.board.layout import BLACK, PASS, POINTS, WHITE, board_points, row_and_column
 from kosumi.engine.go.features import alphago_planes as names
-from kosumi.engine.go.features.encoding import ALPHAGO_POLICY, ALPHAGO_VALUE, LEELA_ZERO, ZERO
+from kosumi.engine.go.features import katago_planes
+from kosumi.engine.go.features.encoding import (
+    ALPHAGO_POLICY,
+    ALPHAGO_VALUE,
+    KATAGO,
+    LEELA_ZERO,
+    ZERO,
+)
 from kosumi.engine.go.features.symmetry import turned_moves
+from kosumi.engine.go.features.workspace import MOST_MARKS
 from kosumi.engine.go.rules import CHINESE
 from kosumi.engine.search.inputs import Encoder
 
@@ -106,3 +114,15 @@ def test_zeros_planes_are_the_last_eight_boards():
         assert np.array_equal(
             planes_of(game, LEELA_ZERO), np.stack([*own, *other, black, ~black], 2)
         )
+
+
+@pytest.mark.parametrize("size", [5, 25])
+def test_remembered_ladders_are_those_that_are_read_afresh(size):
+    warm, turned, most = Encoder(KATAGO), turned_moves(size)[:1], 0
+    for game in random_game(size, CHINESE, 0, size * size + 150):
+        positions = stack_records([game.position])
+        planes = warm.encode(positions, turned).planes
+        most = max(most, planes[..., katago_planes.LADDERED].sum())
+        if len(game.moves) % 7 == 0:
+            assert np.array_equal(planes, Encoder(KATAGO).encode(positions, turned).planes)
+    assert most > (MOST_MARKS if size == 25 else 0)

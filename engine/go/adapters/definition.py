@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...base.bits import lowest_bit
 from ...base.jit import kernel, record_type
 from ...base.random import Generator, mix
 from ...search.interface import AGREED, COUNTED, GOES_ON, GameDefinition
@@ -11,6 +12,7 @@ from ..board.area import count_area
 from ..board.layout import (
     BLACK,
     BOTH,
+    EMPTY,
     MAX_AREA,
     MAX_MOVES,
     ORIGIN,
@@ -21,10 +23,12 @@ from ..board.layout import (
     shape_number,
     shape_of,
 )
+from ..board.masks import plainly_legal, row_bits
 from ..board.position import (
     POSITION,
     Position,
     area_komi,
+    copy_position,
     is_ko_banned,
     is_own_eye,
     is_placeable,
@@ -62,11 +66,14 @@ def _list_moves(position: Position, moves: np.ndarray, is_banned: np.ndarray) ->
     rows, columns = shape_of(position.board)
     count = 0
     for row in range(rows):
-        for column in range(columns):
-            point = ORIGIN + row * STRIDE + column
-            if is_placeable(position, point, position.to_move):
+        empty = row_bits(position.board, position.board.color, row + 1, EMPTY)
+        plain = plainly_legal(position, row + 1)
+        while empty:
+            column, empty = lowest_bit(empty), empty & empty - 1
+            point, is_plain = ORIGIN + row * STRIDE + column, plain >> column & 1
+            if is_plain or is_placeable(position, point, position.to_move):
                 moves[count] = row * columns + column
-                is_banned[count] = is_ko_banned(position, point)
+                is_banned[count] = not is_plain and is_ko_banned(position, point)
                 count += 1
     moves[count], is_banned[count] = rows * columns, False
     return count + 1
@@ -169,6 +176,7 @@ GO = GameDefinition(
     position_key=_position_key,
     ending=_ending,
     count=_count,
+    copy_position=copy_position,
     mark_owners=_mark_owners,
     keep_sensible=_keep_sensible,
     roll_out=_roll_out,

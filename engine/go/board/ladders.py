@@ -9,7 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...base.jit import FLAG, kernel, record_type
-from .chains import any_liberty, is_playable, liberties_after, list_rescuing_captures, play_stone
+from .chains import (
+    any_liberty,
+    is_playable,
+    liberties_after,
+    list_rescuing_captures,
+    play_stone,
+    touches,
+)
 from .layout import (
     BOARD,
     BOTH,
@@ -38,6 +45,7 @@ LADDER_READER = record_type(
     choices=(np.int64, (MAX_FORKS + 1, MAX_CHOICES)),
     remaining=(np.int64, MAX_FORKS + 1),
     defending=(FLAG, MAX_FORKS + 1),
+    weak_chains=(np.int16, POINTS),
 )
 
 
@@ -108,11 +116,35 @@ def _attacks(board: Board, head: int, choices: np.ndarray) -> int:
 
 
 @kernel
+def _escapes_at_once(board: Board, head: int, attack: int) -> bool:
+    """Foresee, without playing `attack`, the commonest case in which `_defences` says ESCAPED.
+
+    The attack does not capture this chain, and any other capture only gives it more room.
+    """
+    color, liberty = board.color[head], board.liberty_xor[head] ^ attack
+    if board.liberties[head] != (1 if attack == NO_POINT else 2):
+        return False
+    if attack != NO_POINT and not touches(board, attack, head):
+        return False
+    room = 0
+    for step in NEIGHBORS:
+        point, other = liberty + step, board.head[liberty + step]
+        room += board.color[point] == EMPTY and point != attack
+        if board.color[point] == color:
+            taken = attack != NO_POINT and touches(board, attack, other)
+            if board.liberties[other] - taken > 3:
+                return True
+    return room >= 3
+
+
+@kernel
 def is_laddered(reader: LadderReader, start: Board, stone: int, attack: int) -> bool:
     """Tell whether the chain at `stone` dies, its owner moving next.
 
     The opponent first plays the legal move `attack`, unless that is NO_POINT.
     """
+    if _escapes_at_once(start, start.head[stone], attack):
+        return False
     defender = start.color[stone]
     reader.boards[0] = start
     if attack != NO_POINT:
@@ -158,9 +190,12 @@ def mark_ladders(reader: LadderReader, board: Board, marks: np.ndarray) -> None:
     """Fill `marks`, int8 [POINTS], with the stones that a ladder takes and the moves that do it."""
     for point in range(POINTS):
         marks[point] = 0
-    for head in range(ORIGIN, end_point(board)):
-        if board.head[head] != head or board.liberties[head] > 2:
-            continue
+    # Listing them first spares a branch at every point, which would often be mispredicted.
+    count = 0
+    for point in range(ORIGIN, end_point(board)):
+        reader.weak_chains[count] = point
+        count += (board.head[point] == point) & (board.liberties[point] <= 2)
+    for head in reader.weak_chains[:count]:
         color, dies = board.color[head], False
         if board.liberties[head] == 1:
             dies = is_laddered(reader, board, head, NO_POINT)

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...base.bits import copy_start
 from ...base.jit import FLAG, Records, kernel, record_type
 from ...base.shape import Shape
 from .chains import is_suicide, play_stone
@@ -50,15 +51,23 @@ POSITION = record_type(
     recent_mover=(np.int64, RECENT),
     recent_ko=(np.int64, RECENT),
     recent_color=(np.int8, (RECENT, POINTS)),
-    past_hash=(np.int64, SUPERKO_MEMORY),
     past_mover=(np.int8, SUPERKO_MEMORY),
+    past_hash=(np.int64, SUPERKO_MEMORY),  # last, so that `copy_position` can stop early
 )
+_HASH_BYTES = np.dtype(np.int64).itemsize
 
 
 def shape_of_positions(positions: Records) -> Shape:
     """Return the shape that an array of positions have in common."""
     boards = positions["board"]
     return Shape(int(boards["rows"][0]), int(boards["columns"][0]))
+
+
+@kernel
+def copy_position(sources: Records, source: int, targets: Records, target: int) -> None:
+    """Copy a position without the part of its history that it has not reached: often a half."""
+    unused = max(SUPERKO_MEMORY - sources[source].move_count, 0)
+    copy_start(sources[source], targets[target], sources.itemsize - unused * _HASH_BYTES)
 
 
 @kernel

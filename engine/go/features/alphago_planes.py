@@ -79,7 +79,8 @@ def _escapes(work: Workspace, board: Board, stone: int, point: int) -> bool:
 def _encode(work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray) -> None:
     board, mover, shape = position.board, position.to_move, shape_of(position.board)
     rows, columns = shape
-    ladders = work.ladder_marks[read_ladders(work, board)]
+    read_ladders(work, board)
+    ladders = work.ladders
     for row in range(rows):
         for column in range(columns):
             point, cell = ORIGIN + row * STRIDE + column, planes[turned[row * columns + column]]

@@ -6,6 +6,7 @@ group tax, button and unequal playouts, none of which Kosumi plays.
 
 import numpy as np
 
+from ...base.bits import lowest_bit
 from ...base.jit import Records, kernel
 from ..board.chains import set_stones
 from ..board.ladders import LADDER_ATTACK, LADDERED_STONE
@@ -24,6 +25,7 @@ from ..board.layout import (
     shape_of,
 )
 from ..board.life import mark_pass_alive
+from ..board.masks import plainly_legal, row_bits
 from ..board.position import (
     POSITIONAL_SUPERKO,
     RECENT,
@@ -34,7 +36,7 @@ from ..board.position import (
     is_ko_banned,
     recent_move,
 )
-from .workspace import LADDER_ENTRIES, Workspace, ladder_key, read_ladders
+from .workspace import Workspace, ladder_key, read_ladders, recall_ladders
 
 ON_BOARD, STONES, LIBERTIES, KO_BAN, LAST_MOVES, LADDERED, LADDER_START, AREA = (
     0,
@@ -58,7 +60,7 @@ KOMI, SUPERKO, SUPERKO_KIND, SUICIDE, TERRITORY, SEKI_TAX, PASS_ENDS, PARITY = (
     18,
 )
 SCALARS = 19
-HISTORY = 5
+HISTORY, LADDER_HISTORY = 5, 3
 KOMI_SCALE, KOMI_MARGIN = 20.0, 20.0
 
 
@@ -79,26 +81,24 @@ def _history_length(position: Position) -> int:
 
 
 @kernel
-def _earlier_ladders(work: Workspace, position: Position, age: int) -> int:
-    """Return the row of `work.ladder_marks` for the board of `age` moves ago."""
-    if age == 0:
-        return read_ladders(work, position.board)
+def _earlier_ladders(work: Workspace, position: Position, age: int) -> None:
+    """Fill `work.ladders` for the board of `age` moves ago, which is at least 1."""
     number = position.move_count - age
     ko = position.recent_ko[number % RECENT]
     key = ladder_key(position.past_hash[number % SUPERKO_MEMORY], position.board, ko)
-    if work.ladder_key[key % LADDER_ENTRIES] == key:
-        return key % LADDER_ENTRIES
+    if recall_ladders(work, key):
+        return
     work.spare_board = position.board
     board = work.spare_board
     set_stones(board, position.recent_color[number % RECENT])
     board.ko, board.ko_color = ko, position.recent_mover[number % RECENT]
-    return read_ladders(work, board)
+    read_ladders(work, board)
 
 
 @kernel
 def _drop_seki_eyes(work: Workspace, board: Board) -> None:
     """Unmark the empty points of each owned area that touches a neutral point or is in atari."""
-    owner, queue, is_seki = work.owner, work.regions.queue, work.regions.is_alive
+    owner, queue, is_seki = work.owner, work.regions.points, work.is_seki
     queued = 0
     for point in range(POINTS):
         is_seki[point] = False
@@ -145,6 +145,20 @@ def _encode_scalars(position: Position, history: int, scalars: np.ndarray) -> No
 
 
 @kernel
+def _encode_colors(
+    position: Position, colors: np.ndarray, first_plane: int, turned: np.ndarray, planes: np.ndarray
+) -> None:
+    """Write `colors`, int8 [POINTS], as a pair of planes: the mover's, then the opponent's."""
+    board, mover = position.board, position.to_move
+    for row in range(board.rows):
+        own = row_bits(board, colors, row + 1, mover)
+        points = own | row_bits(board, colors, row + 1, BOTH - mover)
+        while points:
+            column, points = lowest_bit(points), points & points - 1
+            planes[turned[row * board.columns + column], first_plane + 1 - (own >> column & 1)] = 1
+
+
+@kernel
 def _encode(
     work: Workspace, position: Position, turned: np.ndarray, planes: np.ndarray, scalars: np.ndarray
 ) -> None:
@@ -155,30 +169,40 @@ def _encode(
     for age in range(history):
         if recent_move(position, age) > PASS:
             planes[turned[move_of_point(recent_move(position, age), shape)], LAST_MOVES + age] = 1
-    for age in range(3):
-        ladders = work.ladder_marks[_earlier_ladders(work, position, min(age, history))]
-        for point in range(ORIGIN, end_point(board)):
-            if ladders[point] == LADDERED_STONE:
-                planes[turned[move_of_point(point, shape)], LADDERED + age] = 1
-            elif age == 0 and ladders[point] & LADDER_ATTACK * (BOTH - mover):
-                planes[turned[move_of_point(point, shape)], LADDER_START] = 1
+    read_ladders(work, board)
+    ladders = work.ladders
+    for age in range(LADDER_HISTORY):
+        if 0 < age <= history:  # where the history is cut short, its last board stands for the rest
+            _earlier_ladders(work, position, age)
+        for row in range(rows):
+            marked = row_bits(board, ladders, row + 1, 0) ^ (1 << columns) - 1
+            while marked:
+                column, marked = lowest_bit(marked), marked & marked - 1
+                mark, cell = ladders[ORIGIN + row * STRIDE + column], turned[row * columns + column]
+                if mark == LADDERED_STONE:
+                    planes[cell, LADDERED + age] = 1
+                elif age == 0 and mark & LADDER_ATTACK * (BOTH - mover):
+                    planes[cell, LADDER_START] = 1
     if not position.territory:
         mark_pass_alive(work.regions, board, position.suicide, True, work.owner)
         if position.seki_tax:
             _drop_seki_eyes(work, board)
+        _encode_colors(position, work.owner, AREA, turned, planes)
+    _encode_colors(position, board.color, STONES, turned, planes)
+    for cell in range(rows * columns):
+        planes[cell, ON_BOARD] = 1
     for row in range(rows):
-        for column in range(columns):
-            point, cell = ORIGIN + row * STRIDE + column, turned[row * columns + column]
-            planes[cell, ON_BOARD] = 1
-            if not position.territory and work.owner[point] != EMPTY:
-                planes[cell, AREA + (work.owner[point] != mover)] = 1
-            if board.color[point] == EMPTY:
-                planes[cell, KO_BAN] = is_ko_banned(position, point)
-            else:
-                planes[cell, STONES + (board.color[point] != mover)] = 1
-                liberties = board.liberties[board.head[point]]
-                if liberties <= 3:
-                    planes[cell, LIBERTIES + liberties - 1] = 1
+        start, empty = ORIGIN + row * STRIDE, row_bits(board, board.color, row + 1, EMPTY)
+        stones, suspects = empty ^ (1 << columns) - 1, empty & ~plainly_legal(position, row + 1)
+        while stones:
+            column, stones = lowest_bit(stones), stones & stones - 1
+            liberties = board.liberties[board.head[start + column]]
+            planes[turned[row * columns + column], LIBERTIES + min(liberties, 3) - 1] = (
+                liberties <= 3
+            )
+        while suspects:
+            column, suspects = lowest_bit(suspects), suspects & suspects - 1
+            planes[turned[row * columns + column], KO_BAN] = is_ko_banned(position, start + column)
 
 
 @kernel

@@ -10,6 +10,7 @@ from ..board.chains import liberties_after
 from ..board.ladders import LADDER_ATTACK, LADDERED_STONE
 from ..board.layout import BLACK, BOTH, EMPTY, ORIGIN, PASS, STRIDE, move_of_point, shape_of
 from ..board.life import mark_pass_alive
+from ..board.masks import plainly_legal, with_three_liberties
 from ..board.position import SIMPLE_KO, Position, area_komi, is_ko_banned, recent_move
 from .workspace import Workspace, read_ladders
 
@@ -37,9 +38,11 @@ def _encode(
 ) -> None:
     board, mover, shape = position.board, position.to_move, shape_of(position.board)
     rows, columns = shape
-    ladders = work.ladder_marks[read_ladders(work, board)]
+    read_ladders(work, board)
+    ladders = work.ladders
     mark_pass_alive(work.regions, board, position.suicide, False, work.owner)
     for row in range(rows):
+        plain, roomy = plainly_legal(position, row + 1), with_three_liberties(board, row + 1)
         for column in range(columns):
             point, cell = ORIGIN + row * STRIDE + column, turned[row * columns + column]
             color = board.color[point]
@@ -55,6 +58,8 @@ def _encode(
                 planes[cell, LADDERED + side] = ladders[point] == LADDERED_STONE
                 if liberties <= 4:
                     planes[cell, LIBERTIES + 2 * (liberties - 1) + side] = 1
+                continue
+            if (plain & roomy) >> column & 1 and not ladders[point]:
                 continue
             planes[cell, KO_BAN] = is_ko_banned(position, point)
             for side in range(2):
