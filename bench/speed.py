@@ -57,12 +57,17 @@ def benchmark_games(tables: PolicyTables, size: Size) -> list[Game]:
     return [Game(Setup(size), longest.moves[: step * index + 4]) for index in range(POSITIONS)]
 
 
-def evaluation_rate(evaluator: Evaluator, game: Game, seconds: float, threads: int) -> float:
-    """Return the evaluator's bare rate: positions a second, with nothing to encode or search."""
+def full_batch(evaluator: Evaluator, game: Game) -> Inputs:
+    """Return a game's position, as often as fills the evaluator's batch."""
     evaluator.prepare(game.size)
     count = evaluator.batch_size
     turned = turned_moves(game.size)[[0] * count]
-    inputs = Encoder(evaluator.encoding).encode(stack_records([game.position] * count), turned)
+    return Encoder(evaluator.encoding).encode(stack_records([game.position] * count), turned)
+
+
+def evaluation_rate(evaluator: Evaluator, game: Game, seconds: float, threads: int) -> float:
+    """Return the evaluator's bare rate: positions a second, with nothing to encode or search."""
+    inputs = full_batch(evaluator, game)
     threads = max(threads, evaluator.queue_depth)
     return _rate(lambda: len(evaluator.evaluate(inputs).value), seconds, threads)
 

@@ -7,20 +7,27 @@ import sys
 from itertools import islice
 
 from ..bench import accuracy, peers, process, speed
+from ..bench.ladders import ladder_mistakes
+from ..bench.layers import layer_times
 from ..bench.statistics import proportion
 from ..engine.base.errors import KosumiError
+from ..engine.go.adapters.search import GoSearch
 from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.go.game import USUAL_SIZE, compile_board
 from ..engine.go.rollout.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
+from ..nets.cpu.choice import float_evaluator
 from ..nets.cpu.onnx.calibration import compare, encode_singly
 from ..nets.cpu.onnx.evaluator import onnx_evaluator
+from ..nets.cpu.winograd_evaluator import KernelEvaluator
 from ..nets.train.go.games import load_games
 from ..nets.train.go.rollout import predict_games
 from .engine_options import add_engine_arguments
 from .training_benchmarks import GPU_LATENCY, TRAINING_BENCHMARKS, Figures
 from .values import number, path, whole
 from .wiring import Blueprint
+
+LADDERS, LADDER_VISITS = 500, 200
 
 
 def _rollouts(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
@@ -45,6 +52,11 @@ def _network(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
         ),
         "evaluations_per_second": speed.evaluation_rate(
             evaluator, game, options.seconds, options.threads
+        ),
+        **(
+            layer_times(evaluator, speed.full_batch(evaluator, game))
+            if isinstance(evaluator, KernelEvaluator)
+            else {}
         ),
     }
 
@@ -97,7 +109,9 @@ def _precision(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
             g.position for g in islice(sample_games(blueprint.tables, options.size, 2), count)
         ]
     samples = encode_singly(evaluator.encoding, positions)
-    (found,) = compare(onnx_evaluator(blueprint.require_network()), [evaluator], samples)
+    # Our float32 kernels are the quicker reference, but cannot be their own.
+    reference = onnx_evaluator if options.precision == "float32" else float_evaluator
+    (found,) = compare(reference(blueprint.require_network()), [evaluator], samples)
     return {
         "evaluator": evaluator.description,
         "positions": len(samples),
@@ -118,6 +132,27 @@ def _accuracy(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     if blueprint.network:
         hits, count = accuracy.network_hits(blueprint.evaluator, games, options.positions or 5000)
         figures |= {"network_positions": count, **proportion("network_top1", hits, count)}
+    return figures
+
+
+def _ladders(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    if not options.games:
+        raise KosumiError(
+            "name the test games, whose openings the ladders are laid into, with --games"
+        )
+    games = [game for game in load_games(options.games) if game.setup.size == options.size]
+    search = GoSearch(
+        blueprint.evaluator, blueprint.tables, blueprint.settings, seed=options.seed or 0
+    )
+    counts = ladder_mistakes(
+        search, games, options.positions or LADDERS, options.visits or LADDER_VISITS
+    )
+    figures: Figures = {}
+    for kind, (mistakes, total) in counts.items():
+        figures |= {
+            f"{kind}_positions": total,
+            **proportion(f"{kind}_left_alone", total - mistakes, total),
+        }
     return figures
 
 
@@ -178,6 +213,7 @@ BENCHMARKS = {
     "ceiling": _ceiling,
     "precision": _precision,
     "accuracy": _accuracy,
+    "ladders": _ladders,
     "scoring": _scoring,
     "startup": _start_up,
     "memory": _memory,
@@ -208,6 +244,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="for scoring; default: the archive's name with .jsonl",
     )
+    add("--visits", type=whole(1), help="of each search, for ladders")
     add("--opponent", type=path, metavar="FILE", help="the other network, for policies")
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
     add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")

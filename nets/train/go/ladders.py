@@ -15,6 +15,7 @@ from ....engine.go.board.layout import (
     shape_of,
 )
 from ....engine.go.board.position import Position, play
+from ....engine.go.game import Move
 
 PLACES_TRIED = 40
 BREAKER_SHARE = 0.4  # of the ladders: a stone of the runner's is put near the path
@@ -25,6 +26,7 @@ class Ladder(NamedTuple):
     """A position in which the player to move can go on with a ladder, by `next_point`."""
 
     position: Position
+    moves: list[Move]  # that lead to it from the position that it was laid into
     next_point: int
     is_running: bool  # the player to move is in atari; otherwise the opponent has just run
     works: bool  # the chased stones die
@@ -66,6 +68,12 @@ def make_ladder(
     else:
         return None
     position, runner = copy_record(base), int(base.to_move)
+    moves: list[Move] = []
+
+    def put(point: int, color: int) -> None:
+        play(position, point, color)
+        moves.append(Move(color, point))
+
     # The chaser has had two moves more, which the runner may have used for a ladder breaker.
     used = {start, *walls, *(point for pair in path[: steps + LEAST_AHEAD] for point in pair)}
     ahead = [head + near for _, head in path[steps + LEAST_AHEAD :] for near in (0, *NEIGHBORS)]
@@ -73,15 +81,15 @@ def make_ladder(
         spot = int(generator.choice(places or points))
         is_apart = used.isdisjoint(spot + near for near in (0, *NEIGHBORS))
         if is_apart and all(position.board.color[spot + near] == EMPTY for near in (0, *NEIGHBORS)):
-            play(position, spot, runner)
+            put(spot, runner)
     for wall in walls:
-        play(position, wall, BOTH - runner)
-    play(position, start, runner)
+        put(wall, BOTH - runner)
+    put(start, runner)
     for atari, head in path[:steps]:
-        play(position, atari, BOTH - runner)
-        play(position, head, runner)
+        put(atari, BOTH - runner)
+        put(head, runner)
     atari, head = path[steps]
     works = is_laddered(new_record(LADDER_READER), position.board, start, atari)
     if is_running:
-        play(position, atari, BOTH - runner)
-    return Ladder(position, head if is_running else atari, is_running, bool(works))
+        put(atari, BOTH - runner)
+    return Ladder(position, moves, head if is_running else atari, is_running, bool(works))
