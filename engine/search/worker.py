@@ -1,6 +1,5 @@
 """A search thread: it alternates between the kernels of `simulation` and the evaluator."""
 
-import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -8,6 +7,8 @@ import numpy as np
 
 from ..base.errors import KosumiError
 from ..base.shape import Shape
+from .compiled_loop import NOT_A_NUMBER, CompiledLoop, batch_room
+from .compiled_loop import QUOTA as QUOTA
 from .evaluator import Evaluation, Evaluator
 from .inputs import Encoder
 from .interface import GameDefinition
@@ -15,14 +16,14 @@ from .simulation import deliver, gather
 from .state import LeafBatch, SharedArrays, empty_batch, new_thread_space
 from .tree import ROOT
 
-QUOTA = 256  # simulations between looks at the evaluator, where leaves wait
-ROLLOUT_QUOTA = 4  # the same where they do not
-FULL_BATCH_VISITS = 4096  # at the root, from which a CPU thread fills its batch
+ROLLOUT_QUOTA = 4  # simulations between looks at the evaluator, where leaves do not wait
+COMPILED_SECONDS = 0.05  # for which a thread stays in compiled code; a stop is seen there too
 MIN_QUEUE = 8  # leaves, where they do not wait
 THRESHOLD_STEP, MAX_THRESHOLD = 1.05, 1000.0
 ROUND_MEMORY = 0.9  # how much of a slow evaluation is remembered after the next
 COLLISION_PAUSE = 0.0002  # seconds to give the thread that holds the only leaf worth visiting
 
+_NO_NUMBER = "the network's output is not a number"
 _NO_ROWS, _NO_VALUES = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)
 _ABSENT = _NO_ROWS, _NO_VALUES, _NO_VALUES, _NO_ROWS
 _NO_ANSWER = np.zeros((0, 0), np.int64), Evaluation(_NO_ROWS, _NO_VALUES)
@@ -60,6 +61,7 @@ class SearchWorker:
         capacity = batch_size if self._leaves_wait else max(batch_size, MIN_QUEUE)
         self._batch = empty_batch(game, capacity)
         self._spare = None if self._leaves_wait else empty_batch(game, capacity)
+        self._loop: tuple[Shape, CompiledLoop | None] = self.shape, None
         counters, self._value_visits = shared.tree.counters, shared.tree.nodes["value_visits"]
         self._flags = counters["is_stopped"], counters["is_full"], counters["budget"]
 
@@ -102,23 +104,19 @@ class SearchWorker:
         if not self._deliver_kernel(
             shared, space, batch, turned, logits, values, scores, owners, leads
         ):
-            raise KosumiError("the network's output is not a number")
+            raise KosumiError(_NO_NUMBER)
 
     def _growing_batch(self) -> LeafBatch:
-        """Return the batch, with less room while the tree is young and this core evaluates it.
-
-        A batch spreads the cost of a call over its leaves, but each leaf after the first is chosen
-        without the others' results. That matters less as the tree grows, and the two balance at a
-        size in proportion to the root of the visits.
-        """
+        """Return the batch, with less room while the tree is young and this core evaluates it."""
         batch, visits = self._batch, int(self._value_visits[ROOT])
         if self.evaluator is None or self.evaluator.queue_depth or not self._leaves_wait:
             return batch
-        room = math.ceil(len(batch.collisions) * math.sqrt((visits + 1) / FULL_BATCH_VISITS))
+        room = batch_room(len(batch.collisions), visits)
         return batch._replace(collisions=batch.collisions[:room])
 
     def step(self, quota: int = QUOTA) -> int:
         """Run simulations and wait for their evaluation; return how many there were."""
+        self._compiled_loop()  # so that a first step does all the compiling
         started = self._gather(self._growing_batch(), quota)
         self._deliver(self._batch, *self._evaluate(self._batch))
         return started
@@ -127,9 +125,38 @@ class SearchWorker:
         """Search until the tree's counters say to stop, leaving nothing in flight."""
         if self._spare is not None and self.evaluator and not is_repeatable:
             self._run_beside_evaluator(self._spare)
+        if loop := self._compiled_loop():
+            self._run_compiled(loop)
         while self._is_running():
             if not self.step(QUOTA if self._leaves_wait else ROLLOUT_QUOTA):
                 time.sleep(COLLISION_PAUSE)
+
+    def _compiled_loop(self) -> CompiledLoop | None:
+        """Return the loop for the root's board, if the evaluator can be called from a kernel."""
+        # The class is asked, since a wrapper may hand on every attribute that it lacks itself.
+        compiled = getattr(type(self.evaluator), "compiled", None)
+        if self.evaluator and compiled and self._leaves_wait and self._loop[0] != self.shape:
+            network = compiled(self.evaluator, self.shape, len(self._batch.collisions))
+            arrays, encoding = (self.shared, self.space, self._batch), self.evaluator.encoding
+            loop = (
+                CompiledLoop(self.game, self.shape, encoding, network, arrays) if network else None
+            )
+            self._loop = self.shape, loop
+        return self._loop[1]
+
+    def _run_compiled(self, loop: CompiledLoop) -> None:
+        rounds = 1
+        while self._is_running():
+            started = time.monotonic()
+            if (done := loop.run(rounds)) == NOT_A_NUMBER:
+                raise KosumiError(_NO_NUMBER)
+            seconds = time.monotonic() - started
+            if done < rounds:
+                time.sleep(COLLISION_PAUSE if self._is_running() else 0)
+            elif seconds < COMPILED_SECONDS / 2:
+                rounds *= 2
+            if done:
+                self.round_seconds = max(seconds / done, ROUND_MEMORY * self.round_seconds)
 
     def _run_beside_evaluator(self, running: LeafBatch) -> None:
         """AlphaGo's asynchronous search: rollouts fill one batch while another is evaluated."""

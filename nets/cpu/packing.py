@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..architectures.file_weights import FileWeights
 from .kernels.lanes import address_of, aligned_zeros, whole_vectors
 from .kernels.products import Matrix, pack, packed_floats
 from .kernels.stem import pack_stem
@@ -81,4 +82,6 @@ class PackedLayers:
             self._packed[name] = pack_kernel(
                 kernel, self.is_int16 and covers_board, self._arena.take
             )
+            if isinstance(self.arrays, FileWeights):
+                self.arrays.release(f"{name}.kernel")
         return self._packed[name]

@@ -1,12 +1,15 @@
+import copy
 import os
 import subprocess
 import sys
+import weakref
 
 import llvmlite.binding
 import numpy as np
 import pytest
 
 import kernel_checks
+from kosumi.nets.architectures import file_weights
 from kosumi.nets.architectures.kosumi import KosumiNetwork
 from kosumi.nets.architectures.operations import Network
 from kosumi.nets.architectures.shapes import random_weights
@@ -15,6 +18,7 @@ from kosumi.nets.cpu.kernels.lanes import address_of
 from kosumi.nets.cpu.kernels.products import multiply
 from kosumi.nets.cpu.packing import Arena, PackedLayers, pack_kernel
 from kosumi.nets.cpu.program import build_program
+from kosumi.nets.cpu.winograd_evaluator import winograd_evaluator
 
 # The CPU that Numba is told of, what the host needs to run that code, and the path that it takes.
 OTHER_CPUS = {
@@ -70,3 +74,21 @@ def test_a_residual_block_is_two_instructions_and_all_boards_share_the_weights()
     assert deep.floats == short.floats
     other = program(5, 19, deep.weights[0])
     assert np.array_equal(other.instructions["weights"], deep.instructions["weights"])
+
+
+def test_a_large_network_is_held_once_and_read_again_only_if_it_must_be(monkeypatch):
+    monkeypatch.setattr(file_weights, "LARGE_WEIGHTS", 1000)
+    tower, readings = KosumiNetwork(2, 16), []
+
+    def read():
+        readings.append(random_weights(tower, 0))
+        return readings[-1]
+
+    network = Network(tower, file_weights.releasable(read(), read), "random", "")
+    kernel, expected = weakref.ref(readings[0]["stem.kernel"]), readings.pop()["stem.kernel"].copy()
+    evaluator = winograd_evaluator(network, is_int16=True)
+    for size in (9, 13):
+        evaluator.prepare(size)
+    assert kernel() is None and not readings
+    assert np.array_equal(copy.deepcopy(network.weights)["stem.kernel"], expected)
+    assert len(readings) == 1

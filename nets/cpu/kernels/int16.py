@@ -48,7 +48,10 @@ def add_pair_products(total: Value, first: Value, second: Value) -> Value:
     def lanes(chosen: range) -> list[Any]:
         return [shuffle(builder, each, each, chosen) for each in halves]
 
-    # With VNNI, LLVM joins `pmaddwd` and the sum that follows into one `vpdpwssd`.
+    if host.HAS_VNNI:
+        # Spelt out, because LLVM would split it in two to shorten a chain that the tile hides.
+        kind, operands = ir.FunctionType(WORDS, [WORDS] * 3), [total.raw, first.raw, second.raw]
+        return Value(builder, builder.asm(kind, "vpdpwssd $3, $2, $0", "=v,0,v,v", operands, False))
     if host.HAS_AVX512:
         return total + Value(builder, call(builder, "llvm.x86.avx512.pmaddw.d.512", WORDS, *halves))
     if host.HAS_AVX2:

@@ -12,6 +12,7 @@ from .lanes import LANES, load, store
 from .tile import MOST_VECTORS, ROWS_AT_ONCE, float32_tile, int16_tile
 
 BLOCK_ROWS = 10 * ROWS_AT_ONCE  # that are rounded together, and then pass through every panel
+LEAST_AHEAD = 4096  # floats that a prefetch leads by, to cover the latency of memory
 _SCALES = 128  # floats: the room that `round_rows` needs for a block
 
 
@@ -78,23 +79,23 @@ def multiply(
         if is_int16:
             round_rows(left, step, count, inputs, scratch + _SCALES, scratch)
             left, left_step = scratch + _SCALES, steps
-        column, panel = 0, address + outputs * is_int16
+        column, panel, tiles = 0, address + outputs * is_int16, -(-count // ROWS_AT_ONCE)
         while column < outputs:
             width = _panel_width(outputs - column)
-            # The next panel comes in from memory while the tiles of this one are worked out.
-            ahead, last_ahead = panel + steps * width, panel + steps * (2 * width - LANES)
+            # While a panel's tiles are worked out, as much again comes in, at an even pace.
+            ahead, pace = panel + max(steps * width, LEAST_AHEAD), -(-width // tiles)
             for row in range(0, count, ROWS_AT_ONCE):
                 tile = (
                     *(left + row * left_step, left_step, 1, count - row),
                     *(panel, width, width // LANES, steps),
                     *(target + (first + row) * target_step + column, target_step, 0),
-                    *(scratch + row, address + column, ahead),
+                    *(scratch + row, address + column, ahead, pace),
                 )
                 if is_int16:
                     int16_tile(*tile)
                 else:
                     float32_tile(*tile)
-                ahead = min(ahead + steps * LANES, last_ahead)
+                ahead += steps * pace
             column, panel = column + width, panel + steps * width
 
 
@@ -125,12 +126,13 @@ def add_transposed(left: int, right: int, depth: int, sums: Matrix, scratch: int
         column, ahead = 0, target + inputs * outputs
         while column < outputs:
             width = _panel_width(outputs - column)
+            pace = -(-ROWS_AT_ONCE * width // steps)
             for row in range(0, inputs, ROWS_AT_ONCE):
                 tile = (
                     *(lefts + row, 1, inputs, inputs - row),
                     *(rights + column, outputs, width // LANES, steps),
                     *(target + row * outputs + column, outputs, 1),
-                    *(row_scales + row, column_scales + column, ahead),
+                    *(row_scales + row, column_scales + column, ahead, pace),
                 )
                 if is_int16:
                     int16_tile(*tile)

@@ -32,10 +32,11 @@ def _multiply(
     row_scales: Value,
     column_scales: Value,
     ahead: Value,
+    ahead_step: Value,
 ) -> None:
     """Write, or add, up to five rows of `vectors` at `target`; the scales are for int16 alone.
 
-    Meanwhile it prefetches one cache line a step from `ahead`, for a later tile.
+    Meanwhile it prefetches for a later tile, from `ahead` on and `ahead_step` further each step.
     """
     builder, kind = left.builder, WORDS if is_int16 else FLOATS
     is_there = [left.constant(row).is_below(rows) for row in range(ROWS_AT_ONCE)]
@@ -44,7 +45,7 @@ def _multiply(
     def write(width: int) -> None:
         sums = [[Register(builder, kind) for _ in range(width)] for _ in starts]
         with loop(steps) as step:
-            (ahead + step * LANES).prefetch()
+            (ahead + step * ahead_step).prefetch()
             weights = [(right + step * right_step + at * LANES).load(kind) for at in range(width)]
             for start, totals in zip(starts, sums, strict=True):
                 factor = (start + step * depth_step).spread(kind)

@@ -126,11 +126,31 @@ class Register:
         self._builder.store(new.raw, self._slot)
 
 
+class _LoopHints(ir.MDValue):
+    """Tells LLVM not to unroll a loop further. Such a node must name itself."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
+
+    def __init__(self, module: Any) -> None:
+        hint = module.add_metadata(["llvm.loop.unroll.disable"])
+        super().__init__(module, [self, hint], name=str(len(module.metadata)))
+
+
 @contextmanager
 def loop(stop: Value, step: int = 1) -> Iterator[Value]:
-    """Write a loop that runs at run time, as `range(0, stop, step)`."""
-    with cgutils.for_range_slice(stop.builder, INDEX(0), stop.raw, INDEX(step)) as (index, _):
-        yield Value(stop.builder, index)
+    """Write a loop that runs at run time, as `range(0, stop, step)`; `stop` must be above 0."""
+    builder = stop.builder
+    before, body, after = builder.block, *map(builder.append_basic_block, ("body", "after"))
+    builder.branch(body)
+    builder.position_at_end(body)
+    index = builder.phi(INDEX)
+    index.add_incoming(INDEX(0), before)
+    yield Value(builder, index)
+    following = builder.add(index, INDEX(step))
+    index.add_incoming(following, builder.block)
+    back = builder.cbranch(builder.icmp_signed("<", following, stop.raw), body, after)
+    back.set_metadata("llvm.loop", _LoopHints(builder.module))
+    builder.position_at_end(after)
 
 
 @contextmanager

@@ -1,0 +1,169 @@
+"""A search thread's whole round in compiled code: selection, inputs, network and backup.
+
+It runs many batches for each time that it takes the GIL, so threads do not wait for each other.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.entry_points import call_entry, call_for_integer, call_for_truth, entry_point
+from ..base.jit import Records, kernel
+from ..base.shape import Shape
+from .inputs import Encoding
+from .interface import GameDefinition
+from .simulation import deliver, gather
+from .state import LeafBatch, SharedArrays
+from .tree import ROOT
+
+QUOTA = 256  # simulations between looks at the evaluator, where leaves wait
+FULL_BATCH_VISITS = 4096  # at the root, from which a CPU thread fills its batch
+NOT_A_NUMBER = -1  # in place of a count of rounds
+
+
+class Outputs(NamedTuple):
+    """The arrays of an `Evaluation`, to be filled in. Those that a network lacks are empty."""
+
+    logits: np.ndarray
+    values: np.ndarray
+    scores: np.ndarray
+    ownership: np.ndarray
+
+
+class CompiledNetwork(NamedTuple):
+    """What an evaluator's optional method `compiled(shape, capacity)` gives to one thread."""
+
+    evaluate: Any  # a kernel: `(state, planes, scalars, outputs)`, with the arrays of `Inputs`
+    state: tuple  # of numbers and arrays
+    has_owners: bool  # and a score
+    owner: object  # keeps alive whatever the state points to
+
+
+class _Round(NamedTuple):
+    """The addresses of a round's kernels, and the arrays that pass between them."""
+
+    gather: int
+    encode: int
+    evaluate: int
+    deliver: int
+    symmetries: np.ndarray  # int64 [symmetries, moves]
+    turned: np.ndarray  # the row of that table for each leaf
+    workspace: Records
+    planes: np.ndarray  # uint8 [capacity, points, planes]
+    boards: np.ndarray  # the same memory, as [capacity, rows, columns, planes]
+    scalars: np.ndarray
+    outputs: Outputs
+
+
+@kernel
+def batch_room(capacity: int, visits: int) -> int:
+    """Return how many leaves a thread that evaluates them on its own core should gather.
+
+    A batch spreads the cost of reading the weights over its leaves, but each leaf after the first
+    is chosen without the others' results. That matters less as the tree grows, and the two balance
+    at a size in proportion to the root of the visits.
+    """
+    return min(math.ceil(capacity * math.sqrt((visits + 1) / FULL_BATCH_VISITS)), capacity)
+
+
+@kernel
+def _clear(array: np.ndarray) -> None:
+    for index in range(array.size):
+        array.flat[index] = 0
+
+
+@kernel
+def _run_rounds(
+    steps: _Round,
+    network: tuple,
+    shared: SharedArrays,
+    spaces: Records,
+    batch: LeafBatch,
+    most: int,
+) -> int:
+    positions, requests, symmetries, collisions, counts = batch
+    logits, values, scores, ownership = steps.outputs
+    for done in range(most):
+        room = batch_room(len(collisions), shared.tree.nodes[ROOT].value_visits)
+        smaller = LeafBatch(positions, requests, symmetries, collisions[:room], counts)
+        choices = len(steps.symmetries)
+        started = call_for_integer(steps.gather, shared, spaces, smaller, QUOTA, choices, True)
+        count = counts[0]
+        if count:
+            turned, planes, scalars = (
+                steps.turned[:count],
+                steps.planes[:count],
+                steps.scalars[:count],
+            )
+            for leaf in range(count):
+                row = steps.symmetries[symmetries[leaf]]
+                for move in range(len(row)):
+                    turned[leaf, move] = row[move]
+            _clear(planes)
+            _clear(scalars)
+            call_entry(steps.encode, steps.workspace, positions[:count], turned, planes, scalars)
+            call_entry(steps.evaluate, network, steps.boards[:count], scalars, steps.outputs)
+        if not call_for_truth(
+            steps.deliver,
+            shared,
+            spaces,
+            batch,
+            steps.turned,
+            logits,
+            values,
+            scores,
+            ownership,
+            values[:0],
+        ):
+            return NOT_A_NUMBER
+        if not started:
+            return done
+    return most
+
+
+class CompiledLoop:
+    """One thread's loop, for one shape of board. Making it compiles all that it needs."""
+
+    def __init__(
+        self,
+        game: GameDefinition,
+        shape: Shape,
+        encoding: Encoding,
+        network: CompiledNetwork,
+        arrays: tuple[SharedArrays, Records, LeafBatch],
+    ) -> None:
+        """`arrays` are the first three arguments of `gather`."""
+        self._network, self._arrays, batch = network, arrays, arrays[2]
+        capacity, symmetries = len(batch.collisions), np.array(game.symmetries(shape))
+        turned = np.zeros((capacity, symmetries.shape[1]), np.int64)
+        boards = np.zeros((capacity, *shape, encoding.planes), np.uint8)
+        planes = boards.reshape(capacity, shape.points, -1)
+        scalars = np.zeros((capacity, encoding.scalars), np.float32)
+        owned = (capacity, min(shape.points, game.most_points)) if network.has_owners else (0, 0)
+        shapes = turned.shape, capacity, owned[0], owned
+        outputs = Outputs(*(np.zeros(each, np.float32) for each in shapes))
+        workspace = np.zeros(1, encoding.workspace)
+        self._round = _Round(
+            gather=entry_point(game.compiled(gather), *arrays, QUOTA, len(symmetries), True),
+            encode=entry_point(
+                encoding.encode, workspace, batch.positions, turned, planes, scalars
+            ),
+            evaluate=entry_point(network.evaluate, network.state, boards, scalars, outputs),
+            deliver=entry_point(game.compiled(deliver), *arrays, turned, *outputs, outputs.values),
+            symmetries=symmetries,
+            turned=turned,
+            workspace=workspace,
+            planes=planes,
+            boards=boards,
+            scalars=scalars,
+            outputs=outputs,
+        )
+        self.run(0)
+
+    def run(self, rounds: int) -> int:
+        """Run so many rounds, or until one starts no simulation; count those before that one.
+
+        Returns NOT_A_NUMBER if that is what the network gave.
+        """
+        return _run_rounds(self._round, self._network.state, *self._arrays, rounds)
