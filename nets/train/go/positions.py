@@ -55,7 +55,9 @@ KIND_SHARES = {
 }
 FEWEST_RECORDS = 100  # a size with fewer also gets folded ones, in proportion
 UNRECORDED_OWN_SHARE = 0.02  # of those picks, which become own games
-EVENED_SHARE = 0.7  # of the made-up positions: their komi is set so that the game is close
+EVENED_SHARE = 0.6  # of the made-up positions and games: the komi is set to make them close
+EVENED_DETOUR_SHARE = 0.25
+SHIFT_DEVIATION = 0.2  # in points for each line
 LARGEST_SHIFT = 0.2  # of the komi, in points for each point of the board
 FIGHTING_ON_SHARE = 0.5  # of the fights and ladders, in which the player makes a few moves more
 LONGEST_LADDER = 1.4  # steps for each line
@@ -147,6 +149,7 @@ class PositionSource:
             self._even_out(position)
         if kind not in ("fight", "enclosure"):
             self._detour(position, kind)
+            self._even_out(position, EVENED_DETOUR_SHARE)
         elif generator.random() < FIGHTING_ON_SHARE:
             self._detour(position, "variation")
         return Example(position)
@@ -165,15 +168,15 @@ class PositionSource:
                 return Example(ladder.position)
         return None
 
-    def _even_out(self, position: Position) -> None:
-        """Most often, shift the komi by the lead: a decided game teaches the value little."""
-        if (
-            self._generator.random() < EVENED_SHARE
-            and (lead := self._evaluate(position).score) is not None
-        ):
-            black_lead = float(lead[0]) * (1 if position.to_move == BLACK else -1)
-            most = LARGEST_SHIFT * shape_of(position.board).points
-            position.komi += round(min(max(black_lead, -most), most))
+    def _even_out(self, position: Position, share: float = EVENED_SHARE) -> Position:
+        """Often shift the komi by about the lead: a decided game teaches the value little."""
+        if self._generator.random() < share and (lead := self._evaluate(position).score) is not None:
+            shape, sign = shape_of(position.board), 1 if position.to_move == BLACK else -1
+            # Without the noise, a strange komi would give away who leads on the board.
+            shift = self._generator.normal(sign * lead[0], SHIFT_DEVIATION * mean_side(shape))
+            most = LARGEST_SHIFT * shape.points
+            position.komi += round(float(np.clip(shift, -most, most)))
+        return position
 
     def _own_setup(self, size: Size) -> Setup:
         most = max_fixed_handicap(size)
@@ -232,7 +235,7 @@ class PositionSource:
             moves, odds = self._policy(position, temperature)
             is_near_end = odds[-1] > NEAR_END or position.passes > 0
             if self._generator.random() < (KEPT_SHARE_NEAR_END if is_near_end else KEPT_SHARE):
-                yield Example(copy_record(position))
+                yield Example(self._even_out(copy_record(position)))
             if position.passes >= 2:
                 return
             self._play(position, moves, odds)
