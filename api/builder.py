@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 
 import psutil
 
@@ -11,12 +12,15 @@ from ..engine.base.errors import KosumiError
 from ..engine.base.shape import Size
 from ..engine.go.adapters.ensemble import SymmetryEnsemble
 from ..engine.go.adapters.search import GoSearch, LeafServer
+from ..engine.go.features.encoding import HUMAN_STYLE
 from ..engine.go.game import USUAL_SIZE, compile_board
+from ..engine.go.play.human import HumanStyle
 from ..engine.go.play.player import Player
 from ..engine.go.rollout.weights import PolicyTables, load_policy
 from ..engine.search.evaluator import Evaluator
 from ..engine.search.remote import Station
 from ..engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS, PRESETS, SearchSettings
+from ..nets import catalog
 from ..nets.architectures.alphago import PolicyNetwork, ValueNetwork
 from ..nets.architectures.katago import KataGoNetwork
 from ..nets.architectures.kosumi import KosumiNetwork
@@ -26,10 +30,11 @@ from ..nets.cluster.connection import connect, require_reachable
 from ..nets.cluster.stations import launch_stations
 from ..nets.loading import load_network, make_evaluator
 from ..nets.portable import PortableEvaluator
-from .options import MEBIBYTE, NO_NETWORK, Options
+from .library import find_weights
+from .options import MEBIBYTE, NO_NETWORK, USUAL_MEMORY, Options
 
 MEMORY_HEADROOM = 160 * MEBIBYTE  # for other board sizes' models, pruning and the threads' scratch
-SMALLEST_SEARCH_MEMORY = 16 * MEBIBYTE
+SMALLEST_SEARCH_MEMORY, ROOMY_SEARCH_MEMORY = 16 * MEBIBYTE, 1024 * MEBIBYTE
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +42,23 @@ log = logging.getLogger(__name__)
 def memory_in_use() -> int:
     """Return the bytes that this process holds."""
     return psutil.Process().memory_info().rss
+
+
+def load_ordinary_network(path: Path) -> Network:
+    """Read a network that a search can use."""
+    network = load_network(path)
+    if network.architecture.encoding == HUMAN_STYLE:
+        raise KosumiError(f"{path.name} is a human-style network, which is for --human-weights")
+    return network
+
+
+def _human_network(options: Options) -> Network | None:
+    if not (options.human_weights or options.rank):
+        return None
+    network = load_network(find_weights(options.human_weights or Path(catalog.HUMAN_STYLE)))
+    if network.architecture.encoding != HUMAN_STYLE:
+        raise KosumiError(f"{network.name} is not a human-style network")
+    return network
 
 
 class Builder:
@@ -47,7 +69,9 @@ class Builder:
         self.policy = load_policy(options.rollout_weights)[0]
         self.network: Network | None = None
         if str(options.weights) != NO_NETWORK:
-            self.network = load_network(options.weights)
+            self.network = load_ordinary_network(find_weights(options.weights))
+        self._human_network = _human_network(options)
+        self.network_name = self.network.name if self.network else "no network"
         self.only_size = self.network.architecture.board_size if self.network else None
         self.settings = self._settings()
         if options.ray:
@@ -131,12 +155,20 @@ class Builder:
             seed=options.seed,
             stations=self._stations(),
         )
-        player = Player(search, tables, options.seed)
+        human = self._human_network and HumanStyle(
+            make_evaluator(self._human_network, tables, options.device, options.precision)
+        )
+        player = Player(search, tables, options.seed, human=human)
         player.warm_up(self.only_size or USUAL_SIZE)
         # Only now is it known what the libraries and the compiled code take.
         taken = memory_in_use() - foreign_memory + MEMORY_HEADROOM
-        if options.memory - taken < SMALLEST_SEARCH_MEMORY:
+        memory = (
+            max(USUAL_MEMORY, taken + ROOMY_SEARCH_MEMORY)
+            if options.memory is None
+            else options.memory
+        )
+        if memory - taken < SMALLEST_SEARCH_MEMORY:
             needed = (taken + SMALLEST_SEARCH_MEMORY) // MEBIBYTE
             log.warning("--memory is below the %d MiB that Kosumi needs; using that", needed)
-        search.resize(max(options.memory - taken, SMALLEST_SEARCH_MEMORY))
+        search.resize(max(memory - taken, SMALLEST_SEARCH_MEMORY))
         return player

@@ -13,7 +13,6 @@ from ..engine.base.checks import require_kind
 from ..engine.base.errors import KosumiError
 from ..engine.go.board.layout import BLACK, WHITE, board_points
 from ..engine.go.notation import format_result, format_vertex, parse_color
-from ..engine.go.play.options import FULL_STRENGTH
 from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.review.assessment import biggest_mistakes
 from ..engine.go.review.reviewer import Reviewer
@@ -34,8 +33,10 @@ class EngineKeywords(Limits, total=False):
     """The options of `Engine`, which mean what the command line's do."""
 
     level: int
+    rank: str | None
     resign: bool
     weights: FilePath
+    human_weights: FilePath | None
     rollout_weights: FilePath
     preset: str
     settings: Mapping[str, float]
@@ -68,7 +69,9 @@ class Engine:
             given["memory"] = parse_memory(str(given["memory"]))
         # The program's own data must not squeeze the search.
         foreign_memory, self._options = memory_in_use(), Options(**given)
-        self._player: Player | None = Builder(self._options).build(foreign_memory=foreign_memory)
+        builder = Builder(self._options)
+        self._player: Player | None = builder.build(foreign_memory=foreign_memory)
+        self._network_name = builder.network_name
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -99,7 +102,7 @@ class Engine:
         return replace(self._options, seconds=limits.get("seconds"), visits=limits.get("visits"))
 
     def best_move(self, game: Game, **limits: Unpack[Limits]) -> str:
-        """Return a vertex, "pass" or "resign" for the player to move, at the engine's level."""
+        """Return a vertex, "pass" or "resign" for the player to move, at the engine's strength."""
         with self._player_for(game) as player:
             state = game._state
             point = player.think(state, Turn(state.to_move), self._within(limits))
@@ -137,7 +140,7 @@ class Engine:
 
     def _keep_level(self, player: Player) -> None:
         """What an analysis has read must not make a weak level stronger."""
-        if self._options.level < FULL_STRENGTH:
+        if not self._options.is_full_strength:
             player.forget()
 
     def result(self, game: Game) -> Result:
@@ -163,7 +166,7 @@ class Engine:
         with self._player_for(game) as player:
             annotated, options = game.copy(), self._within(limits)
             reviewer = Reviewer(annotated._root, game._state.setup.rules)
-            assessments, page = reviewer.review(player, options, options.weights.name)
+            assessments, page = reviewer.review(player, options, self._network_name)
             self._keep_level(player)
         size = game._state.size
         moves = [
@@ -175,6 +178,7 @@ class Engine:
                 points_lost=before.points_lost,
                 win_rate_lost=before.win_rate_lost,
                 best=format_vertex(before.best.point, size),
+                human_move=before.habit and format_vertex(before.habit.likeliest, size),
                 black_win_rate=after.outlook.win_rate,
                 black_lead=after.outlook.lead,
             )

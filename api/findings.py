@@ -56,6 +56,7 @@ class ReviewedMove:
     points_lost: float
     win_rate_lost: float
     best: str  # the engine's own choice
+    human_move: str | None  # the likeliest for a person of the engine's rank, if it has one
     black_win_rate: float  # after the move
     black_lead: float
 

@@ -10,7 +10,15 @@ from ..engine.base.errors import KosumiError
 VERSION = 1
 MAX_BYTES = 2**16
 # These are relative to the file, wherever a GUI starts.
-PATH_OPTIONS = ("weights", "rollout-weights", "log", "out", "password-file", "stop-file")
+PATH_OPTIONS = (
+    "weights",
+    "human-weights",
+    "rollout-weights",
+    "log",
+    "out",
+    "password-file",
+    "stop-file",
+)
 
 
 def text_encoding(content: bytes) -> str:
@@ -39,6 +47,14 @@ def read_config(path: Path) -> list[str]:
     return option_words(read_table(path), path)
 
 
+def _is_network_name(option: str, text: str, folder: Path) -> bool:
+    if text == "none" or not option.endswith("weights") or (folder / text).is_file():
+        return text == "none"
+    from ..api.library import is_name  # which GTP's first reply should not wait for
+
+    return is_name(text)
+
+
 def option_words(table: dict[str, Any], path: Path) -> list[str]:
     """Return the options in a table from the file at `path` as command-line words."""
     words = []
@@ -52,7 +68,7 @@ def option_words(table: dict[str, Any], path: Path) -> list[str]:
             words.append(f"--{name}={','.join(map(str, value))}")
         elif name == "password":
             raise KosumiError(f"{path} may not hold a password; name a password-file")
-        elif name in PATH_OPTIONS and value != "none":
+        elif name in PATH_OPTIONS and not _is_network_name(name, str(value), path.parent):
             words.append(f"--{name}={path.parent / Path(str(value)).expanduser()}")
         else:
             words.append(f"--{name}={value}")

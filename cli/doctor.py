@@ -6,6 +6,7 @@ import platform
 import shutil
 import time
 
+from ..engine.base.errors import KosumiError
 from ..engine.base.files import cache_folder
 from ..engine.base.kernel_cache import remove_unused_kernels
 from ..engine.base.machine import available_cores, processor_name
@@ -25,14 +26,28 @@ def _show(label: str, text: object) -> None:
     print(f"{label:14}{text}", flush=True)
 
 
+def _version(package: str) -> str:
+    try:
+        return f"{package} {importlib.metadata.version(package)}"
+    except importlib.metadata.PackageNotFoundError:
+        return f"no {package}"
+
+
+def _jax_devices() -> str:
+    try:
+        return ", ".join(f"{device.platform} ({device.device_kind})" for device in start_jax())
+    except KosumiError as error:
+        return f"none; {error}"
+
+
 def run(options: argparse.Namespace) -> None:
     """Say what the engine will run on, fill its caches, and clear out older versions' kernels."""
     _show("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
-    _show("Packages", ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES))
+    _show("Packages", ", ".join(map(_version, PACKAGES)))
     _show("CPU", f"{processor_name()}; cores: {available_cores()}")
     plugins = accelerator_plugins()
     _show("JAX plug-ins", ", ".join(plugins) or "none, so no GPU or TPU")
-    _show("JAX devices", ", ".join(f"{d.platform} ({d.device_kind})" for d in start_jax()))
+    _show("JAX devices", _jax_devices())
     if shutil.which("nvidia-smi") and not plugins:
         _show("Hint", "there is an NVIDIA driver; install Kosumi's [cuda] extra to use the GPU")
     _show("Cache", cache_folder())

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields, replace
+from typing import Any
 
 from ..api.options import (
     BATCH_SIZE,
@@ -12,6 +13,7 @@ from ..api.options import (
     RAY_WORKERS,
     SEED,
     THREADS,
+    USUAL_MEMORY,
     Options,
 )
 from ..engine.go.play.options import DEFAULT_SECONDS, LAG, LEVEL, SECONDS, VISITS
@@ -20,11 +22,23 @@ from .values import memory_size, number, path
 _DEFAULT = Options()
 
 
+class _StoreCap(argparse.Action):
+    """Stores `--memory`, and notes that it was given: only the default may grow."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        namespace.memory, namespace.memory_may_grow = values, False
+
+
 def add_ray_argument(parser: argparse.ArgumentParser) -> None:
     """Declare `--ray`."""
     parser.add_argument(
         "--ray", metavar="ADDRESS", help="work on a Ray cluster: HOST:PORT, `auto`, or `local`"
     )
+
+
+def add_rank_argument(parser: argparse.ArgumentParser, purpose: str) -> None:
+    """Declare `--rank`."""
+    parser.add_argument("--rank", help=f"{purpose}, from 20k to 9d; needs a human-style network")
 
 
 def add_playing_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +55,7 @@ def add_playing_arguments(parser: argparse.ArgumentParser) -> None:
         type=number(*LEVEL),
         help="from 1, a beginner, to 10, full strength (the default)",
     )
+    add_rank_argument(parser, "play like a person of this rank")
     add("--ponder", action=switch, default=_DEFAULT.ponder, help="think on the opponent's time")
     add("--resign", action=switch, default=_DEFAULT.resign)
     add(
@@ -59,8 +74,9 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
         type=path,
         default=_DEFAULT.weights,
         metavar="FILE",
-        help="a Kosumi, KataGo or Leela Zero network, or `none` for rollouts alone",
+        help="a network's file, a name from `kosumi networks`, or `none` for rollouts alone",
     )
+    add("--human-weights", type=path, metavar="FILE", help="a human-style network, or its name")
     add("--rollout-weights", type=path, default=_DEFAULT.rollout_weights, metavar="FILE")
     add("--preset", choices=PRESET_NAMES, default=_DEFAULT.preset)
     add(
@@ -70,8 +86,9 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--memory",
         type=memory_size,
-        default=_DEFAULT.memory,
-        help=f"for the whole process (default {_DEFAULT.memory / GIBIBYTE:g}GiB)",
+        action=_StoreCap,
+        default=USUAL_MEMORY,
+        help=f"for the whole process (default {USUAL_MEMORY // GIBIBYTE}GiB, or more if need be)",
     )
     add("--seed", type=number(*SEED), help="repeatable with --threads 1 and --visits")
     add("--device", choices=DEVICES, default=_DEFAULT.device)
@@ -92,5 +109,7 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
 def read_options(arguments: argparse.Namespace) -> Options:
     """Return the options that a command was given. Those that it lacks keep their defaults."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    if getattr(arguments, "memory_may_grow", False) and given["memory"] == USUAL_MEMORY:
+        given["memory"] = None
     given["settings"] = dict(change.partition("=")[::2] for change in arguments.set)
     return replace(_DEFAULT, **{name: value for name, value in given.items() if value is not None})

@@ -16,6 +16,7 @@ from .config import read_config
 COMMANDS = {
     "gtp": "play over the Go Text Protocol (the default)",
     "play": "play a game in the terminal",
+    "networks": "list, fetch and choose stronger networks",
     "review": "review a game: an annotated SGF and a web page",
     "analysis": "answer KataGo's JSON analysis queries, as KaTrain sends them",
     "cgos": "play on a Computer Go Server",

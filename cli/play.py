@@ -26,7 +26,7 @@ from ..engine.go.rules import RULE_SETS, parse_rules
 from ..engine.go.sgf.reader import read_record
 from ..engine.go.sgf.writer import game_to_sgf
 from ..engine.search.limits import UNTIMED
-from .engine_options import add_engine_arguments
+from .engine_options import add_engine_arguments, add_rank_argument
 from .values import board_size, number, path, whole
 from .wiring import Blueprint
 
@@ -53,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the most for a move or a hint",
     )
     add("--visits", type=number(*VISITS), help="the same")
+    add_rank_argument(parser, "play like a person of this rank")
     add_engine_arguments(parser)
 
 
@@ -132,14 +133,15 @@ class TerminalGame:
             outlook = f"you win {choice.win_rate:.0%}, by {choice.score:+.1f} points"
             print(f"{first}: {outlook}" + (f"; then {' '.join(rest)}" if rest else ""))
         # What the hint has read must not make a weak level stronger.
-        if self.options.level < FULL_STRENGTH:
+        if not self.options.is_full_strength:
             self.player.forget()
 
     def save(self, file: Path, may_replace: bool = False) -> None:
         """Write the game, but not over a file that something else made."""
         if not may_replace and file.exists() and file.resolve() not in self._own_files:
             raise KosumiError(f"{file} exists; choose another name")
-        names = {self.human: "Human", BOTH - self.human: f"Kosumi, level {self.options.level}"}
+        strength = self.options.rank or f"level {self.options.level}"
+        names = {self.human: "Human", BOTH - self.human: f"Kosumi, {strength}"}
         facts = {"PB": names[BLACK], "PW": names[WHITE], "DT": time.strftime("%Y-%m-%d")}
         write_atomically(
             file, game_to_sgf(self.game, facts | ({"RE": self.result} if self.result else {}))

@@ -11,7 +11,7 @@ from ..engine.go.review.reviewer import DEFAULT_SECONDS, Reviewer
 from ..engine.go.rules import JAPANESE, RULE_SETS, parse_rules
 from ..engine.go.sgf.reader import stated_komi
 from ..engine.go.sgf.tree import read_sgf, write_sgf
-from .engine_options import add_engine_arguments
+from .engine_options import add_engine_arguments, add_rank_argument
 from .values import number, path
 from .wiring import Blueprint
 
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--visits", type=number(*VISITS), help="for each move")
     add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="in place of the game's")
     add("--rules", help=f"where the game names none: {', '.join(RULE_SETS)} (default japanese)")
+    add_rank_argument(parser, "also show what a person of this rank would play")
     add_engine_arguments(parser)
 
 
@@ -50,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
         raise KosumiError(f"{record} exists, and may hold your own notes; --overwrite replaces it")
     require_writable(stem.parent)
 
-    _, html = reviewer.review(blueprint.build(), blueprint.options, options.weights.name)
+    _, html = reviewer.review(blueprint.build(), blueprint.options, blueprint.network_name)
     write_atomically(page, html.encode())
     write_atomically(record, write_sgf(roots))
     print(record, page, sep="\n")

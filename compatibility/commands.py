@@ -25,6 +25,7 @@ class Options(SessionOptions):
         only_size: int | None = None,
         level: int = FULL_STRENGTH,
         live_graphics: bool = False,
+        rank: str | None = None,
     ) -> None:
         super().__init__(
             seconds=seconds or None,
@@ -35,6 +36,7 @@ class Options(SessionOptions):
             lag=lag,
             only_size=only_size,
             level=level,
+            rank=rank,
             live_graphics=live_graphics,
         )
 

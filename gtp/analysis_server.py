@@ -15,6 +15,7 @@ import numpy as np
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.threads import in_background
+from ..engine.go.board.layout import move_of_point
 from ..engine.go.game import Game
 from ..engine.go.notation import COLOR_LETTERS, format_vertex
 from ..engine.go.play.analysis import Analyst, Choice
@@ -46,7 +47,10 @@ class _Job:
         return self.is_terminated, not self.is_endless, self.query.priorities[self.turn]
 
 
-def _result(query: Query, analyst: Analyst, color: int) -> dict[str, Any]:
+def _result(
+    query: Query, analyst: Analyst, color: int, habits: np.ndarray | None
+) -> dict[str, Any]:
+    """`habits` are the human-style network's policy, if the query names a profile."""
     sign, size = 1 if query.viewpoint in (None, color) else -1, query.setup.size
 
     def outlook(win_rate: float, score: float) -> dict[str, float]:
@@ -63,6 +67,8 @@ def _result(query: Query, analyst: Analyst, color: int) -> dict[str, Any]:
         info |= outlook(choice.win_rate, choice.score)
         info |= {"prior": round(choice.prior, 8), "utility": round(sign * choice.utility, DIGITS)}
         info["lcb"] = outlook(choice.lower_bound, 0)["winrate"]
+        if habits is not None:
+            info["humanPrior"] = round(habits[move_of_point(choice.point, size)], 8)
         if "includePVVisits" in query.includes:
             info["pvVisits"] = info["pvEdgeVisits"] = choice.line_visits[: query.line_length]
         if "includeMovesOwnership" in query.includes:
@@ -79,6 +85,8 @@ def _result(query: Query, analyst: Analyst, color: int) -> dict[str, Any]:
         result["ownership"] = owners(None)
     if "includePolicy" in query.includes:
         result["policy"] = np.round(analyst.policy(), 8).tolist()
+        if habits is not None:
+            result["humanPolicy"] = np.round(habits, 8).tolist()
     return result
 
 
@@ -170,6 +178,8 @@ class AnalysisServer:
             self._should_forget = False
             player.forget()
         analyst, started = Analyst(player, game, color), time.monotonic()
+        profile = query.human_profile
+        habits = player.human.policy(game, color, profile) if profile else None
         due, has_given_way = started + query.report_seconds, False
 
         def should_stop() -> bool:
@@ -177,7 +187,7 @@ class AnalysisServer:
             if self._is_cut_short(job):
                 return True
             if time.monotonic() >= due:
-                self._report(job, _result(query, analyst, color), is_during_search=True)
+                self._report(job, _result(query, analyst, color, habits), is_during_search=True)
                 due = time.monotonic() + query.report_seconds
             with self._changed:
                 has_given_way = any(other.urgency > job.urgency for other in self._jobs)
@@ -194,7 +204,7 @@ class AnalysisServer:
             should_stop=should_stop,
         )
         job.seconds += time.monotonic() - started
-        job.result = _result(query, analyst, color)
+        job.result = _result(query, analyst, color, habits)
         return not has_given_way or analyst.visits >= query.visits
 
     def serve(self, make_player: Callable[[], Player]) -> None:

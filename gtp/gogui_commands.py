@@ -14,6 +14,7 @@ from .arguments import parse_flag, parse_integer, parse_number
 from .session import Handler, Session
 
 FLAGS = ("ponder", "resign", "live_graphics")
+NO_RANK = "none"
 
 
 def _parse_moves(words: tuple[str, ...], size: Size) -> list[Move]:
@@ -58,6 +59,7 @@ def _parameters(session: Session, name: str | None = None, text: str = "") -> st
     if name is None:
         lines = [
             f"[list/{'/'.join(map(str, LEVELS))}] level {options.level}",
+            f"[string] rank {options.rank or NO_RANK}",
             f"[string] seconds {options.seconds or 0:g}",
             f"[string] visits {options.visits or 0}",
             *(f"[bool] {flag} {int(getattr(options, flag))}" for flag in FLAGS),
@@ -69,6 +71,10 @@ def _parameters(session: Session, name: str | None = None, text: str = "") -> st
         value = max(seconds, SECONDS.low) if (seconds := parse_number(text, name, low=0)) else None
     elif name == "visits":
         value = min(max(parse_integer(text, name), 0), VISITS.high) or None
+    elif name == "rank":
+        value = None if text.lower() == NO_RANK else text
+        if value is not None:
+            session.ready_player().human.prepare(session.game.size)
     elif name == "level":
         if (value := parse_integer(text, name)) not in LEVELS:
             raise KosumiError(f"the level must be from {min(LEVELS)} to {max(LEVELS)}")

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -92,7 +93,15 @@ def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, shape: Shape) -
     ]
 
 
-def _raw_network(session: Session, first: str, second: str | None = None) -> str:
+def _as_human_lines(lines: list[str]) -> list[str]:
+    """A human-style network has no lead or time left, and its score is that of people's games."""
+    kept = (line for line in lines if not line.startswith(("whiteLead", "varTimeLeft")))
+    return [line.replace("whiteScoreSelfplay", "whiteScore") for line in kept]
+
+
+def _raw_network(
+    session: Session, first: str, second: str | None = None, *, is_human: bool = False
+) -> str:
     game = session.game
     has_color = second is not None and is_color(first)
     color, choice = (parse_color(first), second) if has_color else (game.to_move, first)
@@ -104,10 +113,15 @@ def _raw_network(session: Session, first: str, second: str | None = None) -> str
             f"then a symmetry from 0 to {symmetries[-1]} or all"
         )
     player, legal, lines = session.ready_player(), game.legal_moves(color), []
+    evaluate = player.evaluate
+    if is_human:
+        evaluate = partial(player.human.evaluate, profile=session.options.rank or "")
+        if not session.options.rank:
+            raise KosumiError("give a rank first, by --rank or `kosumi-parameters rank`")
     for symmetry in names[choice]:
-        result = player.evaluate(game.position_for(color), symmetry)
-        sign = 1 if color == WHITE else -1
-        lines += [f"symmetry {symmetry}", *_raw_lines(result, legal, sign, game.shape)]
+        result = evaluate(game.position_for(color), symmetry=symmetry)
+        found = _raw_lines(result, legal, 1 if color == WHITE else -1, game.shape)
+        lines += [f"symmetry {symmetry}", *(_as_human_lines(found) if is_human else found)]
     return "\n".join(lines)
 
 
@@ -115,4 +129,5 @@ COMMANDS: dict[str, Handler] = {
     "kata-set-rules": _set_rules,
     "kata-get-rules": _get_rules,
     "kata-raw-nn": _raw_network,
+    "kata-raw-human-nn": partial(_raw_network, is_human=True),
 }

@@ -11,6 +11,7 @@ from ..engine.base.errors import IllegalMoveError, KosumiError
 from ..engine.base.shape import Shape, Size
 from ..engine.go.adapters.avoidance import avoid_moves, no_avoidance
 from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.go.features.human_metadata import parse_profile
 from ..engine.go.game import Game, Move, Setup
 from ..engine.go.notation import format_vertex, parse_color, parse_vertex
 from ..engine.go.sgf.reader import MAX_RECORD_MOVES
@@ -52,6 +53,7 @@ class Query:
     viewpoint: int | None  # a colour, or None for the player to move
     includes: set[str]
     avoided: np.ndarray
+    human_profile: str = ""
 
 
 def typed(fields: dict, name: str, kind: type, default: Any = None) -> Any:
@@ -139,6 +141,15 @@ def _avoided(fields: dict, size: Size) -> np.ndarray:
     return avoided
 
 
+def _human_profile(settings: dict) -> str:
+    if profile := typed(settings, "humanSLProfile", str, ""):
+        try:
+            parse_profile(profile)
+        except KosumiError as error:
+            raise FieldError("overrideSettings", f"humanSLProfile: {error}") from None
+    return profile
+
+
 def parse_query(fields: dict, default_visits: int) -> Query:
     """Read a query whose `id` is a string, or raise FieldError."""
     game, settings = _game(fields), typed(fields, "overrideSettings", dict, {})
@@ -167,4 +178,5 @@ def parse_query(fields: dict, default_visits: int) -> Query:
         VIEWPOINTS[viewpoint],
         {name for name in INCLUDES if typed(fields, name, bool, False)},
         _avoided(fields, game.size),
+        _human_profile(settings),
     )

@@ -2,8 +2,11 @@
 
 import gzip
 import hashlib
+import logging
 import re
 import zlib
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from ..engine.base.errors import KosumiError
 from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluator
 from .accelerator.devices import accelerator_plugins, start_jax
+from .architectures.file_weights import releasable
 from .architectures.operations import Architecture, Network
 from .architectures.shapes import check_weights
 from .cpu.choice import cpu_evaluator
@@ -23,6 +27,8 @@ from .formats.leela import read_leela
 _GZIP_MARK = b"\x1f\x8b"
 _LEELA_START = re.compile(rb"(\xef\xbb\xbf)?[0-9]+\s*\n\s*[-+.0-9]")
 _KATAGO_START = re.compile(rb"\s*[!-~]+\s+-?[0-9]+\s+[0-9]+\s")
+
+log = logging.getLogger(__name__)
 
 
 def _read(path: Path) -> tuple[Architecture, dict[str, np.ndarray]]:
@@ -46,8 +52,7 @@ def _read(path: Path) -> tuple[Architecture, dict[str, np.ndarray]]:
     raise KosumiError(f"{path} is not a Kosumi, KataGo or Leela Zero network")
 
 
-def load_network(path: Path) -> Network:
-    """Read a network, recognising the format from the content."""
+def _read_checked(path: Path) -> Network:
     try:
         if not path.is_file():
             raise KosumiError(f"the weights {path} are not there, or not a file")
@@ -64,6 +69,35 @@ def load_network(path: Path) -> Network:
     return Network(architecture, weights, path.name, digest)
 
 
+def load_network(path: Path) -> Network:
+    """Read a network, recognising the format from the content."""
+    network, whole_path = _read_checked(path), path.absolute()
+    digest = network.digest  # so that the function below does not hold the arrays
+
+    def read_again() -> Mapping[str, np.ndarray]:
+        if (again := _read_checked(whole_path)).digest != digest:
+            raise KosumiError(f"{path} has changed since it was loaded")
+        return again.weights
+
+    return replace(network, weights=releasable(network.weights, read_again))
+
+
+def _jax_devices(device: str) -> list[Any]:
+    """Return the devices to run JAX on, or none for the CPU path."""
+    if device != "auto":
+        return [] if device == "cpu" else start_jax(None if device == "jax" else device)
+    if not (plugins := accelerator_plugins()):
+        return []
+    try:
+        if (devices := start_jax(None))[0].platform != "cpu":
+            return devices
+        cause = f"JAX's plug-in {plugins[0]} finds no device"
+    except KosumiError as error:
+        cause = str(error)
+    log.warning("%s; playing on the CPU", cause)
+    return []
+
+
 def make_evaluator(
     network: Network, tables: PolicyTables | None, device: str = "auto", precision: str = "auto"
 ) -> Evaluator:
@@ -72,14 +106,12 @@ def make_evaluator(
     `device` is auto, cpu, gpu, tpu or jax (JAX on whatever it has). `precision` is auto, int16,
     int8 or a float type. The `tables` make up the positions that int8 is calibrated on.
     """
-    if device not in ("auto", "cpu") or (device == "auto" and accelerator_plugins()):
-        devices = start_jax(None if device in ("auto", "jax") else device)
-        if device != "auto" or devices[0].platform != "cpu":
-            from .accelerator.evaluator import JaxEvaluator
+    if devices := _jax_devices(device):
+        from .accelerator.evaluator import JaxEvaluator
 
-            if precision in ("int8", "int16"):
-                raise KosumiError(f"{precision} is for the CPU path; add --device cpu")
-            return JaxEvaluator(network, devices, None if precision == "auto" else precision)
+        if precision in ("int8", "int16"):
+            raise KosumiError(f"{precision} is for the CPU path; add --device cpu")
+        return JaxEvaluator(network, devices, None if precision == "auto" else precision)
     if precision in ("float16", "bfloat16"):
         raise KosumiError(
             f"the CPU path runs int16, int8 or float32, not {precision}; add --device jax"

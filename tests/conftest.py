@@ -23,6 +23,14 @@ def compiled_board():
     compile_board()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_chosen_network(tmp_path_factory):
+    """The user's own networks must neither change a test nor be changed by one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KOSUMI_DATA", str(tmp_path_factory.mktemp("data")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def jax_devices(pytestconfig):
     devices = start_jax(cpu_devices=2)

@@ -22,12 +22,12 @@ PATIENCE = 300  # seconds; enough for compiling
 
 
 class Client:
-    def __init__(self, evaluator, tables, ready=None, threads=1, **options):
+    def __init__(self, evaluator, tables, ready=None, threads=1, human=None, **options):
         def make_player():
             if ready:
                 ready.wait()
             search = GoSearch(evaluator, tables, PRESETS["default"], threads=threads, seed=0)
-            return Player(search, tables)
+            return Player(search, tables, human=human)
 
         (source, self._input), (output, sink) = (
             (os.fdopen(read, "rb"), os.fdopen(write, "wb"))

@@ -123,14 +123,23 @@ class KataGoWriter:
         self.convolution(1, HEAD, 1)
 
 
-def katago_file(design, is_binary=True):
+def katago_file(design, is_binary=True, is_human=False):
     version, activation, tip, blocks = KATAGO_DESIGNS[design]
     writer = KataGoWriter(version, activation, is_binary)
     writer.words(design, version, 22, 19, *[21, 22, 23, 24, 45, 0.3, 120] * (version >= 13))
-    writer.words(*[0] * 8 * (version >= 15), "trunk", len(blocks), CHANNELS, 18, 18, 8, 8)
+    writer.words(
+        *[int(is_human), *[0] * 7] * (version >= 15), "trunk", len(blocks), CHANNELS, 18, 18, 8, 8
+    )
     writer.words(*[int(tip != "batch"), 0, 0, 0, 0, 0] * (version >= 15))
     writer.convolution(3, 22, CHANNELS)
     writer.matrix(19, CHANNELS)
+    if is_human:
+        writer.words("metadata", 192)
+        for inputs in (192, 20):
+            writer.matrix(inputs, 20)
+            writer.bias(20)
+            writer.activation()
+        writer.matrix(20, CHANNELS)
     for kind in blocks:
         writer.block(kind, CHANNELS)
     if tip == "batch":

@@ -16,6 +16,7 @@ from kosumi.api.engine import EngineKeywords
 from kosumi.api.options import PRESET_NAMES, Options
 from kosumi.cli.engine_options import read_options
 from kosumi.cli.main import parse
+from kosumi.cli.wiring import Blueprint
 from kosumi.engine.search.settings import PRESETS
 
 ROOT = Path(__file__).parents[1]
@@ -61,6 +62,14 @@ def test_the_keywords_and_the_command_line_have_the_options_of_the_dataclass():
     assert read_options(parse(["gtp"])) == Options()
     given = read_options(parse(["--level", "3", "--no-resign", "--set", "a=1", "--memory", "1G"]))
     assert given == Options(level=3, resign=False, settings={"a": "1"}, memory=2**30)
+
+
+@pytest.mark.parametrize(("words", "tree_bytes"), [([], 2**30), (["--memory", "2G"], 2**24)])
+def test_only_the_default_memory_grows_with_the_network(words, tree_bytes, monkeypatch, caplog):
+    monkeypatch.setattr("kosumi.api.builder.memory_in_use", lambda: 3 * 2**30)
+    tree = Blueprint(parse(["--threads", "1", *words])).build().search.tree
+    assert 0.8 < (tree.nodes.nbytes + tree.edges.nbytes) / tree_bytes < 1
+    assert ("--memory is below" in caplog.text) == bool(words)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
 """What this computer offers."""
 
 import os
+import time
 from typing import Any
 
+TRIAL_SIDE, TRIAL_SECONDS = 384, 0.2
 _VECTOR_INSTRUCTIONS = (
     *("avx2", "avxvnni", "avx512f", "avx512vnni", "amx-int8"),
     *("neon", "dotprod", "i8mm"),
@@ -23,3 +25,18 @@ def processor_name() -> str:
     llvm: Any = llvmlite.binding
     features = llvm.get_host_cpu_features()
     return " ".join([llvm.get_host_cpu_name(), *filter(features.get, _VECTOR_INSTRUCTIONS)])
+
+
+def product_speed() -> float:
+    """Return the billions of operations a second that a core manages in a float32 matrix product.
+
+    It takes a moment and compiles nothing. Time spent on other threads counts, so that it does not
+    matter how many the BLAS has.
+    """
+    import numpy as np
+
+    matrix, count, started = np.ones((TRIAL_SIDE, TRIAL_SIDE), np.float32), 0, time.process_time()
+    while (seconds := time.process_time() - started) < TRIAL_SECONDS:
+        np.matmul(matrix, matrix)
+        count += 1
+    return count * 2 * TRIAL_SIDE**3 / seconds / 1e9

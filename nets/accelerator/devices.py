@@ -19,17 +19,26 @@ def accelerator_plugins() -> list[str]:
     return names
 
 
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
 def start_jax(platform: str | None = None, cpu_devices: int = 1) -> list[Any]:
     """Set JAX up and return the local devices of `platform`, by default the fastest one."""
     # Otherwise JAX takes three quarters of the GPU's memory, and a second engine cannot start.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    import jax
+    try:
+        import jax
+    except (ImportError, RuntimeError) as error:
+        raise KosumiError(f"JAX cannot be loaded: {_first_line(error)}") from error
 
     if cpu_devices > 1 and jax.config.values["jax_num_cpu_devices"] < 0:
         jax.config.update("jax_num_cpu_devices", cpu_devices)
     try:
         devices = jax.local_devices(backend=platform)
-    except RuntimeError as error:
+    except (RuntimeError, AssertionError) as error:  # the second, if no back end at all is left
+        if platform is None or accelerator_plugins():
+            raise KosumiError(f"JAX cannot start: {_first_line(error)}") from error
         extra = "tpu" if platform == "tpu" else "cuda"
         raise KosumiError(f"JAX finds no {platform}; install Kosumi's [{extra}] extra") from error
     # XLA's cached CPU code can hold instructions of another machine, and compiles quickly anyway.

@@ -5,6 +5,7 @@ import queue
 import threading
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from typing import Any
 
 import jax
@@ -65,33 +66,40 @@ class JaxEvaluator:
             f"{self.network.name} in JAX on {len(self._replicas)} x {kind} in {precision}"
         )
 
-    def _run(self, replica: tuple[Any, dict], inputs: Inputs) -> dict[str, np.ndarray]:
+    def _run(
+        self, forward: Any, replica: tuple[Any, dict], inputs: Inputs
+    ) -> dict[str, np.ndarray]:
         count = len(inputs.planes)
         shape = next(shape for shape in self.batch_shapes if shape >= count)
         padded = [np.pad(a, [(0, shape - count)] + [(0, 0)] * (a.ndim - 1)) for a in inputs]
         device, weights = replica
-        heads = jax.device_get(self.forward(weights, *jax.device_put(padded, device)))
+        heads = jax.device_get(forward(weights, *jax.device_put(padded, device)))
         return {name: head[:count] for name, head in heads.items()}
 
     def prepare(self, size: Size) -> None:
         """Compile every batch shape on every device, so that none is compiled on the clock."""
         self.network.require_size(size)
         board = Shape.of(size)
+        # An overflow comes in the middle of a search, so what then takes over must be ready too.
+        precisions = ("float16", "bfloat16") if self.precision == "float16" else (self.precision,)
         with self._preparing:
             for shape in () if board in self._prepared else self.batch_shapes:
                 planes = np.zeros((shape, *board, self.encoding.planes), np.uint8)
                 inputs = Inputs(planes, np.zeros((shape, self.encoding.scalars), np.float32))
-                for replica in self._replicas:
-                    self._run(replica, inputs)
+                for precision, replica in product(precisions, self._replicas):
+                    self._run(_forward(self.network.architecture, precision), replica, inputs)
             self._prepared.add(board)
 
     def evaluate(self, inputs: Inputs) -> Evaluation:
         """Return the network's outputs."""
         precision, replica = self.precision, self._free.get()
+        forward = _forward(self.network.architecture, precision)
         try:
             parts = [
                 self._run(
-                    replica, Inputs(*(array[start : start + self.batch_size] for array in inputs))
+                    forward,
+                    replica,
+                    Inputs(*(array[start : start + self.batch_size] for array in inputs)),
                 )
                 for start in range(0, len(inputs.planes), self.batch_size)
             ]
@@ -103,6 +111,5 @@ class JaxEvaluator:
                 if self.precision == precision:
                     log.warning("%s overflows float16; going on in bfloat16", self.network.name)
                     self._use("bfloat16")
-                    self._prepared.clear()
             return self.evaluate(inputs)
         return self.network.architecture.interpret(heads, inputs)

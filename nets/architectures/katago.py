@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.go.features.encoding import KATAGO
+from ...engine.go.features.encoding import HUMAN_STYLE, KATAGO
 from ...engine.go.features.katago_planes import SUPERKO, TERRITORY
 from ...engine.search.evaluator import Evaluation
 from ...engine.search.inputs import Encoding, Inputs
@@ -14,6 +14,7 @@ from .blocks import Block, global_pool, size_offset
 from .operations import Activation, Operations, Tensor, join_policy
 
 OPTIMISM = 0.2  # the share of the second, optimistic policy, as KataGo has it at the root
+METADATA_LAYERS = ("metadata.first", "metadata.second", "metadata.out")  # of a human-style network
 
 
 class Layer(NamedTuple):
@@ -51,7 +52,7 @@ class KataGoNetwork:
     @property
     def encoding(self) -> Encoding:
         """The inputs that it reads."""
-        return KATAGO
+        return HUMAN_STYLE if METADATA_LAYERS[0] in dict(self.layers) else KATAGO
 
     @property
     def board_size(self) -> None:
@@ -65,6 +66,10 @@ class KataGoNetwork:
             return ops.linear(name, tensor, *layers[name])
 
         trunk = ops.add(linear("stem", planes), linear("scalars", scalars))
+        if METADATA_LAYERS[0] in layers:
+            for name in METADATA_LAYERS:
+                scalars = linear(name, scalars)
+            trunk = ops.add(trunk, scalars)
         for block in self.blocks:
             trunk = block(ops, trunk)
         if self.tip_norm:

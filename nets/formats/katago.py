@@ -5,8 +5,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ...engine.go.features.encoding import KATAGO
+from ...engine.go.features.human_metadata import METADATA
 from ..architectures.blocks import AttentionBlock, Block, GatedBlock, NestedBlock, ResidualBlock
-from ..architectures.katago import KataGoNetwork, Layer, Multipliers
+from ..architectures.katago import METADATA_LAYERS, KataGoNetwork, Layer, Multipliers
 from ..architectures.operations import Activation
 from .katago_tokens import Tokens
 
@@ -31,7 +32,7 @@ class Norm(NamedTuple):
 class _Reader:
     def __init__(self, stream: BinaryIO) -> None:
         self.tokens = Tokens(stream)
-        self.version = 0
+        self.version, self.is_human_style = 0, False
         self.weights: dict[str, np.ndarray] = {}
         self.layers: dict[str, Layer] = {}
 
@@ -215,14 +216,31 @@ class _Reader:
         count = len(Multipliers._fields) if self.version >= 13 else 0
         multipliers = Multipliers(*(tokens.positive("a multiplier") for _ in range(count)))
         if self.version >= 15:
-            if tokens.integer("the metadata encoder", 0):
-                raise tokens.fail(
-                    "human-style networks, with a metadata encoder, are not supported"
-                )
+            self.is_human_style = bool(tokens.integer("the metadata encoder's version", 0, 1))
             if tokens.integer("a flag", 0, 1):
                 raise tokens.fail("pass-alive inputs that always assume suicide are not supported")
             self.reserved(6)
         return multipliers
+
+    def scalar_layers(self) -> None:
+        """Read the layers for the scalars and any metadata, which arrive as one vector."""
+        scalars = self.matrix()
+        if not self.is_human_style:
+            return self.keep_layer("scalars", scalars)
+        self.keep_layer("scalars", np.pad(scalars, [(0, 0), (0, 0), (0, METADATA), (0, 0)]))
+        self.tokens.name()
+        self.tokens.integer("the number of metadata inputs", METADATA, METADATA)
+        first, second, out = METADATA_LAYERS
+        kernel = np.pad(self.matrix(), [(0, 0), (0, 0), (KATAGO.scalars, 0), (0, 0)])
+        self.keep_layer(first, kernel, _biased(self.bias(), self.activation()))
+        self.keep_layer(second, self.matrix(), _biased(self.bias(), self.activation()))
+        return self.keep_layer(out, self.matrix())
+
+    def drop_optimism(self) -> None:
+        """Make the optimistic policy a copy of the plain one, which is what foresees people."""
+        for name in ("head.policy", "head.pass_out"):
+            kernel = self.weights[f"{name}.kernel"]
+            kernel[..., 1] = kernel[..., 0]
 
     def rms_tip(self) -> tuple[tuple[float, bool], Norm]:
         channels, epsilon = self.norm_header()
@@ -280,11 +298,13 @@ def read_katago(stream: BinaryIO) -> tuple[KataGoNetwork, dict[str, np.ndarray]]
     has_rms_tip = reader.version >= 15 and tokens.integer("the kind of the trunk's norm", 0, 1)
     reader.reserved(5 if reader.version >= 15 else 0)
     reader.keep_layer("stem", reader.convolution())
-    reader.keep_layer("scalars", reader.matrix())
+    reader.scalar_layers()
     blocks = reader.blocks("", count, 0)
     tip_norm, tip = reader.rms_tip() if has_rms_tip else (None, reader.norm())
     reader.keep_norm("tip", tip)
     policy_activation = reader.policy_head()
+    if reader.is_human_style:
+        reader.drop_optimism()
     reader.value_head()
     tokens.finish()
     layers = tuple(reader.layers.items())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ...search.inputs import Encoding
 from ..board.position import shape_of_positions
 from . import alphago_planes, katago_planes, kosumi_planes, zero_planes
+from .human_metadata import METADATA
 from .workspace import WORKSPACE
 
 
@@ -19,6 +20,8 @@ KOSUMI = go_encoding(
 KATAGO = go_encoding(
     katago_planes.encode_katago, planes=katago_planes.PLANES, scalars=katago_planes.SCALARS
 )
+# The kernel leaves the metadata at zero, for whoever knows the players to fill in.
+HUMAN_STYLE = KATAGO._replace(scalars=KATAGO.scalars + METADATA)
 ZERO = go_encoding(
     zero_planes.encode_zero, planes=zero_planes.PAPER_PLANES, scalars=zero_planes.SCALARS
 )

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 from ...base.checks import Range, require_in, require_kind
+from ...base.errors import KosumiError
 from ...search.limits import UNLIMITED
+from ..features.human_metadata import parse_profile
 
 DEFAULT_SECONDS = 3.0  # for a move that nothing else limits
 DEFAULT_LAG = 0.25
@@ -20,6 +22,7 @@ class PlayingOptions:
     seconds: float | None = None  # the most for a move
     visits: int | None = None  # the same
     level: int = FULL_STRENGTH
+    rank: str | None = None  # to play like a person of; see `parse_profile`
     ponder: bool = False
     resign: bool = True
     lag: float = (
@@ -32,9 +35,19 @@ class PlayingOptions:
         if self.visits is not None:
             require_in("visits", self.visits, VISITS)
         require_in("level", self.level, LEVEL)
+        if self.rank is not None:
+            require_kind("rank", self.rank, str, "text such as '5k'")
+            parse_profile(self.rank)
+            if self.level != FULL_STRENGTH:
+                raise KosumiError("a level and a rank cannot both be set")
         require_in("lag", self.lag, LAG)
         require_kind("ponder", self.ponder, bool, "True or False")
         require_kind("resign", self.resign, bool, "True or False")
+
+    @property
+    def is_full_strength(self) -> bool:
+        """Tell whether neither a level nor a rank holds the player back."""
+        return self.level == FULL_STRENGTH and self.rank is None
 
     @property
     def most_visits(self) -> int:

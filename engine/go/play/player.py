@@ -20,13 +20,14 @@ from ..adapters.search import GoSearch, evaluate_positions
 from ..board.layout import BLACK, PASS, WHITE, point_of_move
 from ..board.position import Position
 from ..counting import Judgement
-from ..features.symmetry import SYMMETRIES
+from ..features.symmetry import SYMMETRIES, turned_moves
 from ..game import Game, Setup, compile_board
 from ..rollout.sampling import tree_policy
 from ..rollout.weights import PolicyTables
 from .analysis import Analyst
 from .clock import Clock
 from .endgame import AllowedMoves, allowed_moves
+from .human import HumanStyle
 from .judgement import ROLLOUTS, judge
 from .levels import LEVELS, Level, draw_move
 from .options import DEFAULT_SECONDS, FULL_STRENGTH, PlayingOptions
@@ -44,6 +45,8 @@ CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
 CLOSING_MARGINS, CLOSING_MARGINS_AFTER_PASS = (0.1, 1.5), (0.4, math.inf)
 PRUNING_SHARE = 0.1  # of a move's time, for keeping the last search's tree
 PRUNING_SECONDS = 0.05  # the same, where a client that moves on wants its answer within 0.1 s
+RANK_VISITS = 40  # by which a player with a rank decides on passing and resigning
+WARMING_RANK = "1d"
 NOISE_FLATTENING = 4  # KataGo's `wideRootNoise` raises the priors to 1 / (1 + this * noise)
 
 
@@ -63,13 +66,21 @@ class Turn:
     may_resign: bool = True
     avoided: np.ndarray | None = None  # see `no_avoidance`
     level: int = FULL_STRENGTH
+    rank: str | None = None  # in place of a level; see `parse_profile`
 
 
 class Player:
     """Chooses moves, analyses, and judges finished games, for one thread at a time."""
 
-    def __init__(self, search: GoSearch, tables: PolicyTables, seed: int | None = None) -> None:
-        self.search, self.tables = search, tables
+    def __init__(
+        self,
+        search: GoSearch,
+        tables: PolicyTables,
+        seed: int | None = None,
+        *,
+        human: HumanStyle | None = None,
+    ) -> None:
+        self.search, self.tables, self._human = search, tables, human
         self._generator = np.random.default_rng(seed)
         self._encoder: Encoder | None = None
         self._judged: tuple[tuple, Judgement] | None = None
@@ -84,6 +95,8 @@ class Player:
             variation_with_visits(self.search.tree, candidate)
             game.play(game.to_move, point_of_move(candidate.move, size))
         self.search.prune()
+        if self._human:
+            self._human.policy(game, BLACK, WARMING_RANK)
         tree_policy(self.tables, game.position)
         allowed_moves(
             game,
@@ -98,6 +111,8 @@ class Player:
         """Get the network ready for a board, or raise KosumiError if it plays no such board."""
         if self.search.evaluator:
             self.search.evaluator.prepare(size)
+        if self._human:
+            self._human.prepare(size)
 
     def forget(self) -> None:
         """Drop all that has been read, and start the search's random numbers again."""
@@ -108,6 +123,13 @@ class Player:
         """What evaluates the positions."""
         evaluator = self.search.evaluator
         return evaluator.description if evaluator else "none: rollouts only"
+
+    @property
+    def human(self) -> HumanStyle:
+        """The human-style network."""
+        if self._human is None:
+            raise KosumiError("this needs a human-style network, which --human-weights names")
+        return self._human
 
     @property
     def settings(self) -> SearchSettings:
@@ -144,13 +166,14 @@ class Player:
             visits=options.most_visits,
             may_resign=options.resign and turn.may_resign,
             level=options.level,
+            rank=options.rank,
         )
         return self.choose_move(game, turn, interrupted)
 
     def ponder(self, game: Game, options: PlayingOptions, should_stop: Callable[[], bool]) -> None:
         """Read ahead on the opponent's time, if the options say so and the game goes on."""
         # What a weak level read meanwhile would make it stronger.
-        if options.ponder and options.level == FULL_STRENGTH and game.position.passes < 2:
+        if options.ponder and options.is_full_strength and game.position.passes < 2:
             self.analyse(
                 game,
                 game.to_move,
@@ -225,10 +248,13 @@ class Player:
         ):
             return PASS
         search.restrict(moves.allowed, moves.closing * CLOSING_PRIOR / max(moves.closing.sum(), 1))
+        # This comes first, so that the search takes only the time that is left.
+        symmetry = int(self._generator.integers(len(turned_moves(game.size)))) if turn.rank else 0
+        habits = self.human.policy(game, turn.color, turn.rank, symmetry) if turn.rank else None
         level, is_time_up = LEVELS[turn.level], move_timer(search, turn.budget, started)
         # Closing moves need visits of their own, however many a reused tree already has.
         visits = max(
-            min(turn.visits, level.visits),
+            min(turn.visits, RANK_VISITS if turn.rank else level.visits),
             search.visits + CLOSING_VISITS * bool(moves.closing.any()),
         )
         search.run(visits, lambda: interrupted() or is_time_up())
@@ -237,7 +263,17 @@ class Player:
             return RESIGN
         if level.temperature and not moves.closing.any():
             return self._casual_move(game, turn.color, level)
-        return point_of_move(_pick(report, moves, game.position.passes > 0).move, game.size)
+        point = point_of_move(_pick(report, moves, game.position.passes > 0).move, game.size)
+        if habits is None or point == PASS or moves.closing.any():
+            return point
+        return self._human_move(game, habits)
+
+    def _human_move(self, game: Game, habits: np.ndarray) -> int:
+        """Draw one of the root's allowed stones, each as often as people would play it."""
+        stones = children(self.search.tree, ROOT)["move"][:-1]
+        stones = stones[self.search.tree.root_priors[: len(stones)] >= 0]
+        index = draw_move(habits[stones] + 1e-30, 1.0, self._generator)
+        return point_of_move(int(stones[index]), game.size)
 
     def _casual_move(self, game: Game, color: int, level: Level) -> int:
         """Draw one of the root's allowed moves from a policy."""

@@ -20,6 +20,17 @@ def describe(outlook: Outlook) -> str:
     return f"Black wins {outlook.win_rate:.0%}, {format_result(round(outlook.lead, 1))}"
 
 
+def describe_habit(each: Assessment) -> str:
+    """Say what people would have played in place of a move, if a rank was asked for."""
+    if not (habit := each.habit) or not each.move:
+        return ""
+    text = f"Of {habit.rank} players, {habit.played_share:.0%} would play this move"
+    if habit.likeliest == each.move.point:
+        return f"{text}, more than any other."
+    vertex = format_vertex(habit.likeliest, Shape(*each.stones.shape))
+    return f"{text}, and {habit.likeliest_share:.0%} {vertex}."
+
+
 def users_comment(node: Node) -> str:
     """Return a node's comment without what an earlier review added."""
     lines = (line for line in node.text("C").split("\n") if not line.startswith(SIGNATURE))
@@ -68,5 +79,5 @@ def annotate(root: Node, assessments: list[Assessment]) -> None:
             # A node that also sets up stones has no parent with the position before its move.
             if node in parents and not node.properties.keys() & {"AB", "AW", "AE"}:
                 _add_better_line(parents[node], before)
-        _comment(node, text)
+        _comment(node, f"{text} {describe_habit(before)}".strip())
         _record_outlook(node, after.outlook)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..board.layout import BLACK
+from ..board.layout import BLACK, move_of_point, point_of_move
 from ..game import Game, Move
 from ..play.analysis import Analysis, Choice
 from ..play.player import Player
@@ -38,6 +38,15 @@ def for_black(color: int, win_rate: float, score: float) -> Outlook:
     return Outlook(win_rate, score) if color == BLACK else Outlook(1 - win_rate, -score)
 
 
+class Habit(NamedTuple):
+    """What people of some rank would do in a position."""
+
+    rank: str
+    likeliest: int  # a point
+    likeliest_share: float
+    played_share: float  # of the move in the game
+
+
 @dataclass(frozen=True)
 class Assessment:
     """A position of the main line. The last has no `move`."""
@@ -49,6 +58,7 @@ class Assessment:
     analysis: Analysis
     points_lost: float = 0.0  # by the move
     win_rate_lost: float = 0.0
+    habit: Habit | None = None
 
     @property
     def best(self) -> Choice:
@@ -95,13 +105,21 @@ def _with_losses(before: Assessment, after: Assessment) -> Assessment:
     return replace(before, points_lost=max(points, 0.0), win_rate_lost=max(win_rate, 0.0))
 
 
+def _habit(player: Player, game: Game, move: Move, rank: str) -> Habit:
+    policy = np.maximum(player.human.policy(game, move.color, rank), 0)
+    likeliest = point_of_move(int(policy.argmax()), game.size)
+    return Habit(rank, likeliest, policy.max(), policy[move_of_point(move.point, game.size)])
+
+
 def assess(
     player: Player,
     games: list[tuple[Node, Game, Move | None]],
     visits: int,
     seconds: float = math.inf,
+    *,
+    rank: str | None = None,
 ) -> list[Assessment]:
-    """Search each of `main_line_games` for so many visits, or so long."""
+    """Search each of `main_line_games` for so many visits, or so long. A `rank` adds habits."""
     assessments: list[Assessment] = []
     started = reported = time.monotonic()
     for node, game, move in games:
@@ -109,7 +127,8 @@ def assess(
         analysis = player.analyse(game, color, visits=visits, seconds=seconds).analysis(
             CHOICES_KEPT
         )
-        assessments.append(Assessment(node, game.stones(), color, move, analysis))
+        habit = _habit(player, game, move, rank) if move and rank else None
+        assessments.append(Assessment(node, game.stones(), color, move, analysis, habit=habit))
         if time.monotonic() - reported > PROGRESS_SECONDS:
             reported, done = time.monotonic(), len(assessments)
             left = (reported - started) / done * (len(games) - done)

@@ -114,7 +114,7 @@ function describe() {
   }
   if (!before) return `The start. ${outlook}`;
   const verdict = before.severity ? `: ${before.severity}, losing ${loss(before)}` : "";
-  return `Move ${turn}, ${NAMES[before.color]} ${vertex(before.move)}${verdict}. ${outlook}`;
+  return `Move ${turn}, ${NAMES[before.color]} ${vertex(before.move)}${verdict}. ${outlook} ${before.habit}`.trim();
 }
 
 function show(newTurn, choice = null) {

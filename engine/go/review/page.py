@@ -9,7 +9,7 @@ from ..board.layout import PASS, move_of_point
 from ..game import Setup
 from ..notation import COLOR_LETTERS
 from ..sgf.tree import Node
-from .annotation import LINE_LENGTH, users_comment
+from .annotation import LINE_LENGTH, describe_habit, users_comment
 from .assessment import Assessment, biggest_mistakes, for_black
 
 MISTAKES_LISTED = 10
@@ -30,6 +30,7 @@ def _position(each: Assessment) -> dict[str, Any]:
         "comment": users_comment(each.node) if each.move else "",
         "winRate": round(each.outlook.win_rate, 4),
         "lead": round(each.outlook.lead, 2),
+        "habit": describe_habit(each),
         "severity": each.severity,
         "pointsLost": round(each.points_lost, 2),
         "winRateLost": round(each.win_rate_lost, 4),

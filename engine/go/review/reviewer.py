@@ -28,7 +28,7 @@ class Reviewer:
     ) -> tuple[list[Assessment], str]:
         """Annotate the game's tree; return each position's assessment, and the page's HTML."""
         seconds = options.most_seconds(otherwise=DEFAULT_SECONDS)
-        assessments = assess(player, self._games, options.most_visits, seconds)
+        assessments = assess(player, self._games, options.most_visits, seconds, rank=options.rank)
         visits = sum(each.analysis.visits for each in assessments) // len(assessments)
         method = f"Reviewed by Kosumi with {network_name}, at {visits} visits a move on average."
         page = render_page(self._root, self.setup, assessments, method)
