@@ -100,6 +100,7 @@ def add_engine_arguments(parser: argparse.ArgumentParser) -> None:
         default=_DEFAULT.ensemble,
         help="average every evaluation over the board's symmetries",
     )
+    parser.set_defaults(memory_may_grow=True)
     add_ray_argument(parser)
     parser.add_argument(
         "--ray-workers", type=number(*RAY_WORKERS), help="default: all that the cluster has"
