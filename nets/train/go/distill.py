@@ -20,16 +20,11 @@ SOFT_TEMPERATURE = 3.0  # the second policy learns to rank the moves that the fi
 class TeacherSamples:
     """`Samples` from a store, which a teacher, if there is one, adds to as they are used."""
 
+    # A position has hundreds of owners and moves, but one value and one score, whose gradients are
+    # mostly noise. Leaning on the former teaches even the value faster.
     loss_weights = MappingProxyType(
-        {
-            "policy": 1.0,
-            "reply": 1.0,
-            "value": 1.5,
-            "score": 3.0,
-            "ownership": 5.0,
-            "score_deviation": 0.3,
-            "value_error": 1.0,
-        }
+        {"policy": 1.0, "reply": 5.0, "ownership": 25.0, "value": 0.7, "score": 0.7}
+        | {"score_deviation": 0.3, "value_error": 1.0}
     )
 
     def __init__(
