@@ -2,13 +2,12 @@
 
 import argparse
 import importlib.metadata
-import sys
 
 from ..engine.base.errors import KosumiError
 from ..engine.go.play.options import VISITS
 from ..gtp.analysis_server import AnalysisServer
 from .engine_options import add_engine_arguments
-from .service import add_service_arguments, leave, start_service
+from .service import add_service_arguments, leave, start_service, take_input
 from .values import number
 from .wiring import Blueprint
 
@@ -26,7 +25,7 @@ def run(options: argparse.Namespace) -> None:
     blueprint, replies = Blueprint(options), start_service(options)
     version = importlib.metadata.version("kosumi")
     try:
-        AnalysisServer(sys.stdin.buffer, replies, options.visits, version).serve(blueprint.build)
+        AnalysisServer(take_input(), replies, options.visits, version).serve(blueprint.build)
     except BrokenPipeError:
         pass
     except KosumiError as error:

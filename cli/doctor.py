@@ -4,17 +4,20 @@ import argparse
 import importlib.metadata
 import platform
 import shutil
+import sys
+import sysconfig
 import time
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.files import cache_folder
 from ..engine.base.kernel_cache import remove_unused_kernels
-from ..engine.base.machine import available_cores, processor_name
+from ..engine.base.machine import available_cores, processor_name, typed_command
 from ..nets.accelerator.devices import accelerator_plugins, start_jax
 from .engine_options import add_engine_arguments
 from .wiring import Blueprint
 
 PACKAGES = ("kosumi", "numba", "onnxruntime", "jax", "flax")
+CLIENT_ARGUMENTS = {"GoGui": [], "Lizzie": ["--gtp-name", "KataGo-Kosumi"], "KaTrain": ["analysis"]}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +43,15 @@ def _jax_devices() -> str:
         return f"none; {error}"
 
 
+def _show_set_up() -> None:
+    script = shutil.which("kosumi", path=sysconfig.get_path("scripts"))
+    program, *first = [script] if script else [sys.executable, "-m", "kosumi.cli"]
+    print("\nWhat to paste into a GUI:")
+    _show("Sabaki", program + (f"  with the arguments  {' '.join(first)}" if first else ""))
+    for client, arguments in CLIENT_ARGUMENTS.items():
+        _show(client, typed_command([program, *first, *arguments]))
+
+
 def run(options: argparse.Namespace) -> None:
     """Say what the engine will run on, fill its caches, and clear out older versions' kernels."""
     _show("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
@@ -56,3 +68,4 @@ def run(options: argparse.Namespace) -> None:
     _show("Evaluator", Blueprint(options).build().description)
     _show("Ready", f"after {time.monotonic() - started:.1f} s")
     remove_unused_kernels()
+    _show_set_up()

@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.metadata
-import sys
 import time
 from concurrent.futures import Future
 from dataclasses import fields
@@ -15,7 +14,7 @@ from ..engine.go.rules import RULE_SETS, parse_rules
 from ..gtp.channel import Channel
 from ..gtp.server import Engine, serve
 from .engine_options import add_engine_arguments, add_playing_arguments
-from .service import add_service_arguments, leave, start_service
+from .service import add_service_arguments, leave, start_service, take_input
 
 LAST_REPLY_SECONDS = 0.3  # for the `?` to a waiting command, when the start fails
 
@@ -58,7 +57,7 @@ def run(options: argparse.Namespace) -> NoReturn:
     """Speak GTP on stdin and stdout."""
     if options.rules:
         parse_rules(options.rules)
-    channel = Channel(sys.stdin.buffer, start_service(options))
+    channel = Channel(take_input(), start_service(options))
     identity = {
         "protocol_version": "2",
         "name": options.gtp_name,

@@ -40,6 +40,18 @@ def leave(error: BaseException | None = None) -> NoReturn:
     os._exit(1 if error else 0)
 
 
+def take_input() -> BinaryIO:
+    """Return the real stdin, and leave an empty one in its place.
+
+    On Windows, a library that looks at stdin as it loads would wait for the thread that is reading
+    it, and so for the client's next command (numpy#24290).
+    """
+    commands = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
+    return commands
+
+
 def start_service(options: argparse.Namespace) -> BinaryIO:
     """Set up logging and signals; return the real stdout, which only the protocol may have."""
     # Clients read stderr too, and some stall on it, so only warnings go there.

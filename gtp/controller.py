@@ -1,5 +1,6 @@
 """The other end of GTP: running an engine and sending it commands."""
 
+import os
 import queue
 import shlex
 import subprocess
@@ -27,6 +28,15 @@ class Refusal(KosumiError):
     """The engine has answered a command with `?`."""
 
 
+def split_command(command_line: str, *, is_windows: bool = os.name == "nt") -> list[str]:
+    """Split a command line at spaces outside quotes. On Windows a backslash is a part of a path."""
+    words = shlex.shlex(command_line, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if is_windows:
+        words.escape = ""
+    return list(words)
+
+
 class Controller:
     """A GTP engine in a process of its own. Use it in a `with` block."""
 
@@ -41,12 +51,12 @@ class Controller:
         pipe = subprocess.PIPE
         try:
             self.process = subprocess.Popen(
-                shlex.split(command_line),
+                split_command(command_line),
                 env=environment,
                 stdin=pipe,
                 stdout=pipe,
                 stderr=pipe,
-                text=True,
+                encoding="utf-8",
                 errors="replace",
             )
         except (OSError, ValueError, IndexError) as error:

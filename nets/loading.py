@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import importlib.util
 import logging
 import re
 import zlib
@@ -116,4 +117,6 @@ def make_evaluator(
         raise KosumiError(
             f"the CPU path runs int16, int8 or float32, not {precision}; add --device jax"
         )
+    if precision == "int8" and not importlib.util.find_spec("onnxruntime"):
+        raise KosumiError("int8 needs the package onnxruntime, which is not installed")
     return cpu_evaluator(network, tables, precision)

@@ -1,7 +1,10 @@
 """What this computer offers."""
 
 import os
+import shlex
+import subprocess
 import time
+from collections.abc import Sequence
 from typing import Any
 
 TRIAL_SIDE, TRIAL_SECONDS = 384, 0.2
@@ -40,3 +43,8 @@ def product_speed() -> float:
         np.matmul(matrix, matrix)
         count += 1
     return count * 2 * TRIAL_SIDE**3 / seconds / 1e9
+
+
+def typed_command(words: Sequence[str]) -> str:
+    """Return a command as it would be typed on this system."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

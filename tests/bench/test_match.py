@@ -18,6 +18,7 @@ from kosumi.bench.timekeeper import Timekeeper, time_settings
 from kosumi.cli.main import main
 from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.go.play.clock import TimeControl
+from kosumi.gtp.controller import split_command
 
 
 def script(words=""):
@@ -205,3 +206,10 @@ def test_a_bad_tournament_is_refused(tmp_path, capsys, text, cause):
     (tmp_path / "cup.toml").write_text(text)
     assert main(["match", str(tmp_path / "cup.toml")]) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_a_windows_path_keeps_its_backslashes():
+    line = r'"C:\Go engines\katago.exe" gtp -model D:\nets\#1.bin.gz'
+    words = [r"C:\Go engines\katago.exe", "gtp", "-model", r"D:\nets\#1.bin.gz"]
+    assert split_command(line, is_windows=True) == words
+    assert split_command(r"a\ b 'c d' #", is_windows=False) == ["a b", "c d", "#"]
