@@ -11,7 +11,8 @@ from .packed_weights import PackedWeights
 from .samples import Batch
 from .tape import Tape, Tensor
 
-POSITIONS = 16
+POSITIONS = 32
+MOST_VALUES = 2**25  # of all the layers; a large network is watched on fewer positions
 LEAST_FIRING = 0.002  # of the points and positions, on which a live unit is above zero
 COLLAPSED = 0.5  # the share of live units below which a run warns
 
@@ -54,7 +55,9 @@ class _Watcher(Tape):
 def live_shares(network: Network, batch: Batch) -> dict[str, float]:
     """Return the share of live units in each block, the tip and the head, on a few positions."""
     watcher, weights = _Watcher(), PackedWeights(network.weights)
-    inputs = watcher.start(weights, batch.planes[:POSITIONS], batch.scalars[:POSITIONS])
+    widths = sum(len(array) for name, array in network.weights.items() if name.endswith(".bias"))
+    count = min(max(MOST_VALUES // (widths * batch.planes[0, ..., 0].size), 1), POSITIONS)
+    inputs = watcher.start(weights, batch.planes[:count], batch.scalars[:count])
     network.architecture.forward(watcher, *inputs)
     return {
         part: float(np.mean(np.concatenate(layers) > LEAST_FIRING))

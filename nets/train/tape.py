@@ -11,7 +11,6 @@ from typing import Literal, NoReturn
 
 import numpy as np
 
-from ...engine.base.errors import KosumiError
 from ...engine.base.shape import Shape
 from ..architectures.operations import NORM_EPSILON, Activation, mean_side
 from ..cpu.kernels.channelwise import affine_backward, pool, pool_backward
@@ -26,7 +25,7 @@ from ..cpu.kernels.epilogue import (
     finish_positions,
     multiply_and_finish,
 )
-from ..cpu.kernels.lanes import address_of, aligned_zeros, whole_vectors
+from ..cpu.kernels.lanes import address_of, whole_vectors
 from ..cpu.kernels.products import BLOCK_ROWS, Matrix, add_transposed, transposed_scratch
 from ..cpu.kernels.stem import convolve_planes, unpack_stem, widen_planes
 from ..cpu.kernels.winograd import (
@@ -40,8 +39,8 @@ from ..cpu.kernels.winograd import (
 )
 from ..cpu.packing import UnsupportedLayerError
 from .packed_weights import PackedWeights
+from .tape_memory import TapeMemory
 
-MEMORY_FLOATS = 2**29  # address space; the system provides only what is touched
 TILES_AT_ONCE = 50  # through a convolution: their 36 planes still fit the second-level cache
 FEWEST_INT16_CHANNELS = 32  # a narrower product gains less than the rounding costs
 
@@ -72,11 +71,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.shape, self.size = Shape(0, 0), 0.0
-        self._memory = aligned_zeros(MEMORY_FLOATS)
-        self._scratch = address_of(self._memory)
-        # Tensors are stacked after the scratch, and the gradients' sums from the memory's end.
-        self._top, self._bottom = 0, MEMORY_FLOATS
-        self._sums: dict[str, np.ndarray] = {}
+        self._memory = TapeMemory()
         self._notes: list[tuple[Tensor, Callable[[np.ndarray], None]]] = []
         self._weights, self._at_once = PackedWeights({}), 1
         self._zeros = np.zeros(0, np.float32)
@@ -91,21 +86,24 @@ class Tape:
         sides = [(array.shape[0], max(array.shape[-2:])) for array in weights.arrays.values()]
         widest = whole_vectors(max(side for _, side in sides))
         widest_3x3 = whole_vectors(max((side for width, side in sides if width == 3), default=1))
-        self._top = max(
+        scratch = max(
             convolution_scratch(Boards(self._at_once, *self.shape), widest_3x3),
             transposed_scratch(widest, widest) + BLOCK_ROWS * widest,
         )
-        self._zeros = self._new(widest)
+        self._memory.restart(scratch)
+        self._zeros = self._memory.new(widest)
         self._zeros[:] = 0
         return (
             Tensor(np.ascontiguousarray(planes), planes.shape[-1], needs_gradient=False),
-            Tensor(self._padded(scalars[:, None, None]), scalars.shape[-1], needs_gradient=False),
+            Tensor(
+                self._memory.padded(scalars[:, None, None]), scalars.shape[-1], needs_gradient=False
+            ),
         )
 
     def backward(self, gradients: Mapping[Tensor, np.ndarray]) -> None:
         """Pass the gradients of the heads back to the weights."""
         for head, gradient in gradients.items():
-            head.gradient = self._padded(gradient)
+            head.gradient = self._memory.padded(gradient)
         for result, pass_back in reversed(self._notes):
             if result.gradient is not None:
                 pass_back(result.gradient)
@@ -113,7 +111,7 @@ class Tape:
     def take_gradients(self) -> dict[str, np.ndarray]:
         """Return the sum of each weight's gradient since the last call."""
         gradients = {}
-        for name, sums in self._sums.items():
+        for name, sums in self._memory.sums.items():
             shape = self._weights.arrays[name].shape
             if sums.ndim == 4:
                 found = unpack_stem(sums)
@@ -127,36 +125,13 @@ class Tape:
             sums[...] = 0
         return gradients
 
-    def _require_room(self) -> None:
-        if self._top > self._bottom:
-            raise KosumiError("the network is too large for the CPU kernels; use --device jax")
-
-    def _new(self, *shape: int) -> np.ndarray:
-        start = self._top
-        self._top += math.prod(shape)
-        self._require_room()
-        return self._memory[start : self._top].reshape(shape)
-
-    def _padded(self, array: np.ndarray) -> np.ndarray:
-        result = self._new(*array.shape[:-1], whole_vectors(array.shape[-1]))
-        result[..., : array.shape[-1]], result[..., array.shape[-1] :] = array, 0
-        return result
-
-    def _sum(self, name: str, *shape: int) -> np.ndarray:
-        if name not in self._sums:
-            self._bottom -= math.prod(shape)
-            self._require_room()
-            self._sums[name] = self._memory[self._bottom :][: math.prod(shape)].reshape(shape)
-            self._sums[name][...] = 0
-        return self._sums[name]
-
     def _noted(self, result: Tensor, pass_back: Callable[[np.ndarray], None]) -> Tensor:
         self._notes.append((result, pass_back))
         return result
 
     def _table(self, tensor: Tensor, *terms: str | float | np.ndarray) -> np.ndarray:
         """Return an epilogue's bias, scale and shift, each given by its name or its value."""
-        table = self._new(3, tensor.value.shape[-1])
+        table = self._memory.new(3, tensor.value.shape[-1])
         table[:, tensor.channels :] = 0
         for row, term in zip(table, terms, strict=True):
             row[: tensor.channels] = self._weights.arrays[term] if isinstance(term, str) else term
@@ -175,9 +150,9 @@ class Tape:
         """Add to a tensor's gradient. The array may be shared, so none is changed in place."""
         shape = tensor.value.shape
         if gradient.shape != shape:
-            gradient = gradient.sum(axis=(1, 2), keepdims=True, out=self._new(*shape))
+            gradient = gradient.sum(axis=(1, 2), keepdims=True, out=self._memory.new(*shape))
         if tensor.gradient is not None:
-            gradient = np.add(tensor.gradient, gradient, out=self._new(*shape))
+            gradient = np.add(tensor.gradient, gradient, out=self._memory.new(*shape))
         tensor.gradient = gradient
 
     def _through_affine(
@@ -208,7 +183,7 @@ class Tape:
         self._finish(product.value, end)
 
         def pass_back(gradient: np.ndarray) -> None:
-            sums = self._sum(kernel, matrix.inputs, width, width, matrix.outputs)
+            sums = self._memory.sum_of(kernel, matrix.inputs, width, width, matrix.outputs)
             convolve_planes(planes, _at(sums), width, matrix.outputs, _at(gradient), True)
 
         return pass_back
@@ -221,7 +196,7 @@ class Tape:
             tensor.value.shape,
             product.value.shape[-1],
         )
-        boards, rows, scratch = Boards(*sides), math.prod(sides), self._scratch
+        boards, rows, scratch = Boards(*sides), math.prod(sides), self._memory.scratch
         may_round = boards.rows > 1 and min(inputs, outputs) >= FEWEST_INT16_CHANNELS
         matrix = self._weights.matrix(kernel, is_backward=False, may_round=may_round)
         if width == 3:
@@ -231,8 +206,8 @@ class Tape:
 
         def pass_back(gradient: np.ndarray) -> None:
             back = self._weights.matrix(kernel, is_backward=True, may_round=may_round)
-            sums = _at(self._sum(kernel, PRODUCTS if width == 3 else 1, outputs, inputs))
-            before = product.value if inputs == outputs else self._new(*tensor.value.shape)
+            sums = _at(self._memory.sum_of(kernel, PRODUCTS if width == 3 else 1, outputs, inputs))
+            before = product.value if inputs == outputs else self._memory.new(*tensor.value.shape)
             end = self._summing(tensor.gradient, before)
             if width == 3:
                 convolve_backward(
@@ -259,13 +234,13 @@ class Tape:
             whole_vectors(channels),
             tensor.value.dtype == np.uint8,
         )
-        product = Tensor(self._new(*sides, outputs), channels)
-        units = None if activation == "identity" else self._new(*sides, outputs)
+        product = Tensor(self._memory.new(*sides, outputs), channels)
+        units = None if activation == "identity" else self._memory.new(*sides, outputs)
         table, kind = self._table(product, f"{name}.bias", 1.0, 0.0), ACTIVATIONS.index(activation)
         end = Epilogue(_at(table), ALONE, NOWHERE, _at(product.value), kind, _at(units))
         if width in (1, 3):
             if is_planes:
-                floats = self._new(*sides, whole_vectors(tensor.channels))
+                floats = self._memory.new(*sides, whole_vectors(tensor.channels))
                 widen_planes(tensor.value, _at(floats), floats.shape[-1])
                 tensor = Tensor(floats, tensor.channels)
             to_source = self._convolve(f"{name}.kernel", tensor, width, product, end)
@@ -277,14 +252,14 @@ class Tape:
         def pass_back(gradient: np.ndarray) -> None:
             raw = Tensor(product.value, channels)
             _, of_bias = self._through_affine(raw, gradient, table, activation, units)
-            self._sum(f"{name}.bias", outputs)[...] += of_bias
+            self._memory.sum_of(f"{name}.bias", outputs)[...] += of_bias
             to_source(gradient if units is None else units)
 
         result = product if units is None else Tensor(units, channels, is_rectified=True)
         return self._noted(result, pass_back)
 
     def _apply(self, tensor: Tensor, table: np.ndarray, activation: Activation) -> Tensor:
-        result, kind = self._new(*tensor.value.shape), ACTIVATIONS.index(activation)
+        result, kind = self._memory.new(*tensor.value.shape), ACTIVATIONS.index(activation)
         self._finish(tensor.value, Epilogue(_at(table), ALONE, NOWHERE, NOWHERE, kind, _at(result)))
         return Tensor(result, tensor.channels, is_rectified=activation != "identity")
 
@@ -299,7 +274,7 @@ class Tape:
             sums = self._through_affine(tensor, gradient, table, activation, result.value)
             for total, term in zip(sums, (scale, bias), strict=True):
                 if isinstance(term, str):
-                    self._sum(term, len(total))[...] += total
+                    self._memory.sum_of(term, len(total))[...] += total
 
         return self._noted(result, pass_back)
 
@@ -314,8 +289,8 @@ class Tape:
         moments = self._through_affine(Tensor(source, channels), source, identity, "identity", None)
         mean = moments[1] / count
         variance = np.maximum(moments[0] / count - mean**2, 0)
-        self._sum(f"{name}.mean", width)[...] += mean
-        self._sum(f"{name}.variance", width)[...] += variance
+        self._memory.sum_of(f"{name}.mean", width)[...] += mean
+        self._memory.sum_of(f"{name}.variance", width)[...] += variance
         inverse = 1 / np.sqrt(variance + NORM_EPSILON)
         table = self._table(tensor, 0.0, f"{name}.scale", f"{name}.bias")
         table[1] *= inverse
@@ -325,8 +300,8 @@ class Tape:
         def pass_back(gradient: np.ndarray) -> None:
             sums = self._through_affine(tensor, gradient, table, activation, result.value)
             of_scale, of_bias = (sums[0] - mean * sums[1]) * inverse, sums[1]
-            self._sum(f"{name}.scale", width)[...] += of_scale
-            self._sum(f"{name}.bias", width)[...] += of_bias
+            self._memory.sum_of(f"{name}.scale", width)[...] += of_scale
+            self._memory.sum_of(f"{name}.bias", width)[...] += of_bias
             # Each value also moved the mean and the variance.
             slope = -table[1] * of_scale * inverse / count
             offset = -table[1] * of_bias / count - slope * mean
@@ -351,7 +326,10 @@ class Tape:
             self._receive(first, gradient)
             self._receive(second, gradient)
 
-        total, is_alike = self._new(*first.value.shape), first.value.shape == second.value.shape
+        total, is_alike = (
+            self._memory.new(*first.value.shape),
+            first.value.shape == second.value.shape,
+        )
         self._finish(first.value, self._summing(second.value, total, ADD if is_alike else SPREAD))
         return self._noted(Tensor(total, first.channels), pass_back)
 
@@ -362,11 +340,11 @@ class Tape:
 
     def pool(self, tensor: Tensor, kind: Literal["mean", "max"]) -> Tensor:
         (batch, *_, width), points, is_mean = tensor.value.shape, self.shape.points, kind == "mean"
-        result = self._new(batch, 1, 1, width)
+        result = self._memory.new(batch, 1, 1, width)
         pool(_at(tensor.value), batch, points, width, is_mean, _at(result))
 
         def pass_back(gradient: np.ndarray) -> None:
-            before = self._new(*tensor.value.shape)
+            before = self._memory.new(*tensor.value.shape)
             before[...] = 0 if tensor.gradient is None else tensor.gradient
             tensors = _at(tensor.value), _at(result), _at(gradient)
             pool_backward(*tensors, batch, points, width, is_mean, _at(before))
@@ -379,16 +357,18 @@ class Tape:
 
         def pass_back(gradient: np.ndarray) -> None:
             for tensor, part in zip(tensors, np.split(gradient, ends, axis=3), strict=False):
-                self._receive(tensor, self._padded(part))
+                self._receive(tensor, self._memory.padded(part))
 
         joined = np.concatenate([tensor.value[..., : tensor.channels] for tensor in tensors], 3)
-        return self._noted(Tensor(self._padded(joined), int(ends[-1])), pass_back)
+        return self._noted(Tensor(self._memory.padded(joined), int(ends[-1])), pass_back)
 
     def flatten(self, tensor: Tensor) -> Tensor:
         used = tensor.value[..., : tensor.channels]
         flat = used.reshape(len(used), 1, 1, -1)
 
         def pass_back(gradient: np.ndarray) -> None:
-            self._receive(tensor, self._padded(gradient[..., : flat.shape[-1]].reshape(used.shape)))
+            self._receive(
+                tensor, self._memory.padded(gradient[..., : flat.shape[-1]].reshape(used.shape))
+            )
 
-        return self._noted(Tensor(self._padded(flat), flat.shape[-1]), pass_back)
+        return self._noted(Tensor(self._memory.padded(flat), flat.shape[-1]), pass_back)

@@ -40,9 +40,9 @@ from .games import PackedGame
 from .ladders import make_ladder
 
 NO_MOVE = -1
-# How often each kind is picked. An ending yields about eight positions, and an own game thirty.
+# How often each kind is picked. An ending yields about ten positions, and an own game sixty.
 KIND_SHARES = {
-    "record": 0.38,
+    "record": 0.384,
     "variation": 0.26,
     "weak": 0.1,
     "fight": 0.1,
@@ -50,11 +50,11 @@ KIND_SHARES = {
     "enclosure": 0.05,
     "chase": 0.02,
     "pass": 0.013,
-    "ending": 0.014,
-    "own game": 0.003,
+    "ending": 0.011,
+    "own game": 0.002,
 }
 FEWEST_RECORDS = 100  # a size with fewer also gets folded ones, in proportion
-UNRECORDED_OWN_SHARE = 0.02  # of those picks, which become own games
+UNRECORDED_OWN_SHARE = 0.012  # of those picks, which become own games
 EVENED_SHARE = 0.6  # of the made-up positions and games: the komi is set to make them close
 EVENED_DETOUR_SHARE = 0.25
 SHIFT_DEVIATION = 0.2  # in points for each line
@@ -69,7 +69,7 @@ HANDICAP_SHARE = 0.4  # of the engine's own games
 MEAN_DETOUR, MEAN_LADDER_DETOUR, MEAN_CHASE = 3, 1.5, 8  # moves
 VARIATION_TEMPERATURE = 1.1  # a search also tries the unlikely
 GAME_TEMPERATURES = (0.5, 1.2)
-KEPT_SHARE, KEPT_SHARE_NEAR_END = 0.09, 0.5  # of a game's positions, which are much alike
+KEPT_SHARE, KEPT_SHARE_NEAR_END = 0.18, 0.5  # of a game's positions, which are much alike
 NEAR_END = 0.03  # the probability of passing
 LONGEST_GAME = 1.5  # moves a point
 
@@ -170,7 +170,10 @@ class PositionSource:
 
     def _even_out(self, position: Position, share: float = EVENED_SHARE) -> Position:
         """Often shift the komi by about the lead: a decided game teaches the value little."""
-        if self._generator.random() < share and (lead := self._evaluate(position).score) is not None:
+        if (
+            self._generator.random() < share
+            and (lead := self._evaluate(position).score) is not None
+        ):
             shape, sign = shape_of(position.board), 1 if position.to_move == BLACK else -1
             # Without the noise, a strange komi would give away who leads on the board.
             shift = self._generator.normal(sign * lead[0], SHIFT_DEVIATION * mean_side(shape))
