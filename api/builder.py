@@ -70,7 +70,7 @@ class Builder:
         self.network: Network | None = None
         if str(options.weights) != NO_NETWORK:
             self.network = load_ordinary_network(find_weights(options.weights))
-        self._human_network = _human_network(options)
+        self.human_network = _human_network(options)
         self.network_name = self.network.name if self.network else "no network"
         self.only_size = self.network.architecture.board_size if self.network else None
         self.settings = self._settings()
@@ -155,8 +155,8 @@ class Builder:
             seed=options.seed,
             stations=self._stations(),
         )
-        human = self._human_network and HumanStyle(
-            make_evaluator(self._human_network, tables, options.device, options.precision)
+        human = self.human_network and HumanStyle(
+            make_evaluator(self.human_network, tables, options.device, options.precision)
         )
         player = Player(search, tables, options.seed, human=human)
         player.warm_up(self.only_size or USUAL_SIZE)

@@ -16,7 +16,7 @@ from ..engine.go.diagram import board_svg, show_board
 from ..engine.go.game import USUAL_SIZE
 from ..engine.go.handicap import handicap_setup
 from ..engine.go.notation import COLOR_LETTERS, format_vertex, parse_color, parse_vertex
-from ..engine.go.rules import RULE_SETS, Rules, parse_rules
+from ..engine.go.rules import Rules, format_rules, parse_rules
 from ..engine.go.sgf.reader import LARGEST_PLAIN_KOMI, format_point, record_of, stated_komi
 from ..engine.go.sgf.tree import Node, parse_sgf, read_sgf, write_sgf
 from ..engine.go.sgf.writer import game_to_sgf
@@ -125,7 +125,7 @@ class Game:
     @property
     def rules(self) -> str:
         """The name of the rule set."""
-        return next(name for name, each in RULE_SETS.items() if each == self._state.setup.rules)
+        return format_rules(self._state.setup.rules)
 
     @property
     def to_move(self) -> Color:

@@ -6,8 +6,18 @@ import importlib.metadata
 from ..engine.base.errors import KosumiError
 from ..engine.go.play.options import VISITS
 from ..gtp.analysis_server import AnalysisServer
+from ..gtp.queries import OVERRIDABLE
 from .engine_options import add_engine_arguments
-from .service import add_service_arguments, leave, start_service, take_input
+from .foreign import KATAGO_VERSION
+from .service import (
+    add_katago_arguments,
+    add_service_arguments,
+    announce,
+    leave,
+    read_parameters,
+    start_service,
+    take_input,
+)
 from .values import number
 from .wiring import Blueprint
 
@@ -16,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     help_text = "for a query that gives no maxVisits (default 500)"
     parser.add_argument("--visits", type=number(*VISITS), default=500, help=help_text)
+    parser.add_argument("--quit-without-waiting", action="store_true", help="once the input ends")
+    add_katago_arguments(parser)
     add_service_arguments(parser)
     add_engine_arguments(parser)
 
@@ -23,9 +35,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Answer JSON queries on stdin and stdout."""
     blueprint, replies = Blueprint(options), start_service(options)
-    version = importlib.metadata.version("kosumi")
+    version = KATAGO_VERSION if options.as_katago else importlib.metadata.version("kosumi")
+    server = AnalysisServer(
+        take_input(),
+        replies,
+        options.visits,
+        version,
+        defaults=read_parameters(options, OVERRIDABLE),
+        models=[
+            {"name": network.name, "internalName": network.name, "usesHumanSLProfile": is_human}
+            for network, is_human in ((blueprint.network, False), (blueprint.human_network, True))
+            if network
+        ],
+    )
+    announce(options, "Started, ready to begin handling requests")
     try:
-        AnalysisServer(take_input(), replies, options.visits, version).serve(blueprint.build)
+        server.serve(blueprint.build, on_end=leave if options.quit_without_waiting else None)
     except BrokenPipeError:
         pass
     except KosumiError as error:

@@ -2,9 +2,10 @@
 
 import argparse
 import importlib.metadata
+import logging
 import time
 from concurrent.futures import Future
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import NoReturn
 
 from ..engine.base.errors import KosumiError
@@ -14,9 +15,19 @@ from ..engine.go.rules import RULE_SETS, parse_rules
 from ..gtp.channel import Channel
 from ..gtp.server import Engine, serve
 from .engine_options import add_engine_arguments, add_playing_arguments
-from .service import add_service_arguments, leave, start_service, take_input
+from .service import (
+    add_katago_arguments,
+    add_service_arguments,
+    announce,
+    leave,
+    read_parameters,
+    start_service,
+    take_input,
+)
 
 LAST_REPLY_SECONDS = 0.3  # for the `?` to a waiting command, when the start fails
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gtp-name", default="Kosumi", metavar="TEXT", help="the reply to `name`")
     add("--gtp-version", metavar="TEXT", help="the reply to `version`")
     add("--live-graphics", action=argparse.BooleanOptionalAction, default=False, help="for GoGui")
+    add("--ogs-chat", action="store_true", help="let gtp2ogs post each move's analysis")
+    add_katago_arguments(parser)
     add_service_arguments(parser)
     add_engine_arguments(parser)
 
@@ -34,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _start(channel: Channel, options: argparse.Namespace) -> Engine:
     from ..gtp.commands import COMMANDS
     from ..gtp.session import Session, SessionOptions
+    from ..nets.architectures.katago import KataGoNetwork
     from .wiring import Blueprint
 
     rules = parse_rules(options.rules) if options.rules else None
@@ -43,7 +57,14 @@ def _start(channel: Channel, options: argparse.Namespace) -> Engine:
         rules=rules,
         only_size=blueprint.only_size,
         live_graphics=options.live_graphics,
+        ogs_chat=options.ogs_chat,
     )
+    playing = replace(playing, **read_parameters(options, vars(playing)))
+    if playing.advantage and not isinstance(
+        blueprint.network and blueprint.network.architecture, KataGoNetwork
+    ):
+        log.warning("playoutDoublingAdvantage needs one of KataGo's networks, and is ignored")
+    announce(options, "GTP ready, beginning main protocol loop")
     return Session(channel, COMMANDS, blueprint.build, playing)
 
 

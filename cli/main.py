@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from ..engine.base.errors import KosumiError
 from .config import read_config
+from .foreign import in_own_words
 
 # Each command's module is imported only when it is asked for, so that GTP starts quickly.
 COMMANDS = {
@@ -25,6 +26,7 @@ COMMANDS = {
     "train": "train a network or the rollout policy, as in the papers or beyond them",
     "export": "write a self-play network in Leela Zero's format",
     "bench": "measure speed and accuracy",
+    "version": "print the version, as KataGo does",
     "doctor": "report devices and caches, and compile ahead of time",
 }
 QUIET_COMMANDS = ("gtp", "analysis")  # their clients read stderr
@@ -40,6 +42,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     words = list(arguments)
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "gtp")
+    words = in_own_words(words)
     parser = argparse.ArgumentParser(prog="kosumi", description="A Go engine.")
     parser.add_argument("--version", action="version", version=importlib.metadata.version("kosumi"))
     commands = parser.add_subparsers(dest="command", required=True)

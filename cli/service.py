@@ -1,15 +1,19 @@
 """What the commands that other programs run have in common: logs, stdout and leaving."""
 
 import argparse
+import importlib.metadata
 import logging
 import os
 import signal
 import sys
+from collections.abc import Collection
 from pathlib import Path
-from typing import BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn
 
 from ..engine.base.errors import KosumiError
+from ..gtp.parameters import PARAMETERS, read_parameter
 from ..nets.cluster.connection import stop_local_cluster
+from .foreign import KATAGO_VERSION
 from .values import path
 
 
@@ -18,6 +22,36 @@ def add_service_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--log", type=path, metavar="FILE", help="append the conversation and diagnostics to FILE")
     add("--config", type=path, metavar="FILE", help="a TOML file of these options")
+
+
+def add_katago_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that KataGo's command line is turned into."""
+    add = parser.add_argument
+    add("--parameter", action="append", default=[], metavar="NAME=VALUE", help="one of KataGo's")
+    add("--as-katago", action="store_true", help="write the start-up lines that KataGo writes")
+
+
+def read_parameters(options: argparse.Namespace, fields: Collection[str]) -> dict[str, Any]:
+    """Return the values of `--parameter` by their field, which must be one of `fields`."""
+    values = {}
+    for name, _, text in (each.partition("=") for each in options.parameter):
+        value = read_parameter(name, text)
+        if PARAMETERS[name].field not in fields:
+            raise KosumiError(f"{name} cannot be set by --parameter here")
+        values[PARAMETERS[name].field] = value
+    return values
+
+
+def katago_banner() -> str:
+    """Return the line in which clients look for KataGo's version."""
+    own = importlib.metadata.version("kosumi")
+    return f"KataGo v{KATAGO_VERSION}\nThis is Kosumi {own}, which speaks that version's protocols."
+
+
+def announce(options: argparse.Namespace, ready: str) -> None:
+    """Write the lines that KataGo's clients wait for, if it was started as KataGo."""
+    if options.as_katago:
+        print(katago_banner(), ready, sep="\n", file=sys.stderr, flush=True)
 
 
 def log_to_file(file: Path | None) -> None:

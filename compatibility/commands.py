@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from typing import Any
 
 from ..cli.play import TerminalGame
 from ..engine.go.game import Game
@@ -25,7 +26,7 @@ class Options(SessionOptions):
         only_size: int | None = None,
         level: int = FULL_STRENGTH,
         live_graphics: bool = False,
-        rank: str | None = None,
+        **later: Any,
     ) -> None:
         super().__init__(
             seconds=seconds or None,
@@ -36,8 +37,8 @@ class Options(SessionOptions):
             lag=lag,
             only_size=only_size,
             level=level,
-            rank=rank,
             live_graphics=live_graphics,
+            **later,
         )
 
 

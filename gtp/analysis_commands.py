@@ -15,12 +15,13 @@ from ..engine.go.notation import format_vertex, is_color, parse_color, parse_ver
 from ..engine.go.play.analysis import Analyst, Choice
 from ..engine.go.play.player import Player, Turn
 from .arguments import format_move, parse_flag, parse_integer, parse_number
+from .fields import move_fields, root_fields
 from .session import Handler, Session
 
 SCALE = 10_000  # Leela Zero's probabilities are whole numbers of this
 DEFAULT_INTERVAL = 1.0  # seconds
-EXTRAS = ("ownership", "movesOwnership", "pvVisits", "pvEdgeVisits", "rootInfo")
-UNMEASURED = ("ownershipStdev", "movesOwnershipStdev")
+OWNERSHIPS = ("ownership", "ownershipStdev", "movesOwnership", "movesOwnershipStdev")
+EXTRAS = (*OWNERSHIPS, "pvVisits", "pvEdgeVisits", "rootInfo")
 
 
 @dataclass
@@ -36,7 +37,7 @@ class _Request:
 
 def _parse_request(game: Game, words: list[str], is_katago: bool) -> _Request:
     color = parse_color(words.pop(0)) if words and is_color(words[0]) else game.to_move
-    request, flags = _Request(color, is_katago), EXTRAS + UNMEASURED if is_katago else ()
+    request, flags = _Request(color, is_katago), EXTRAS if is_katago else ()
     if words and words[0][0].isdigit():
         words.insert(0, "interval")
     remaining = iter(words)
@@ -59,13 +60,19 @@ def _parse_request(game: Game, words: list[str], is_katago: bool) -> _Request:
             points = [parse_vertex(vertex, game.size) for vertex in vertices]
             whose, depth = parse_color(values[0]), parse_integer(values[2], "depth")
             avoid_moves(request.avoided, game.size, whose, points, depth, all_but=key == "allow")
-    if unmeasured := request.extras & set(UNMEASURED):
-        raise KosumiError(f"{min(unmeasured)} is not supported")
     return request
 
 
 def _decimals(numbers: Iterable[float]) -> str:
     return " ".join(f"{number:.3f}" for number in numbers)
+
+
+def _pairs(fields: dict[str, float]) -> str:
+    """Clients tell KataGo's shares from Leela Zero's by the decimal point, and read no exponent."""
+    return " ".join(
+        f"{name} {number}" if isinstance(number, int) else f"{name} {number:.6f}"
+        for name, number in fields.items()
+    )
 
 
 class _Reporter:
@@ -75,23 +82,25 @@ class _Reporter:
         self._session, self._request = session, request
         self._due = time.monotonic() + request.interval
         self._analyst: Analyst | None = None
+        self._sign = 1 if session.options.viewpoint in (None, request.color) else -1
 
     def _entry(self, analyst: Analyst, order: int, choice: Choice) -> str:
         extras = self._request.extras
         line = [format_vertex(point, self._session.game.size) for point in choice.line]
         shares = {"winrate": choice.win_rate, "prior": choice.prior, "lcb": choice.lower_bound}
-        words = [f"info move {line[0]} visits {choice.visits}"]
+        words = [f"info move {line[0]}"]
         if self._request.is_katago:
-            words += [f"{name} {share:.6f}" for name, share in shares.items()]
-            words.append(f"utility {choice.utility:.4f}")
-            words += [f"{name} {choice.score:.3f}" for name in ("scoreMean", "scoreLead")]
+            words.append(_pairs(move_fields(choice, analyst.impression(), self._sign)))
         else:
+            words.append(f"visits {choice.visits}")
             words += [f"{name} {round(share * SCALE)}" for name, share in shares.items()]
         words += [f"order {order} pv", *line]
         for name in sorted(extras & {"pvVisits", "pvEdgeVisits"}, reverse=True):
             words += [name, *map(str, choice.line_visits)]
         if "movesOwnership" in extras:
-            words += ["movesOwnership", _decimals(analyst.ownership(choice.point).tolist())]
+            words += ["movesOwnership", _decimals(self._sign * analyst.ownership(choice.point))]
+        if "movesOwnershipStdev" in extras:  # of a single evaluation
+            words += ["movesOwnershipStdev", _decimals([0] * self._session.game.shape.points)]
         return " ".join(words)
 
     def send(self, player: Player) -> None:
@@ -102,10 +111,11 @@ class _Reporter:
         found = analyst.analysis(request.max_moves, request.min_moves)
         parts = [self._entry(analyst, order, choice) for order, choice in enumerate(found.choices)]
         if "rootInfo" in request.extras:
-            parts.append(f"rootInfo visits {found.visits} winrate {found.win_rate:.6f}")
-            parts.append(f"scoreMean {found.score:.3f} scoreLead {found.score:.3f}")
+            parts += ["rootInfo", _pairs(root_fields(found, analyst.impression(), self._sign))]
         if "ownership" in request.extras:
-            parts += ["ownership", _decimals(analyst.ownership().tolist())]
+            parts += ["ownership", _decimals(self._sign * analyst.ownership())]
+        if "ownershipStdev" in request.extras:
+            parts += ["ownershipStdev", _decimals(analyst.ownership_deviation())]
         self._session.channel.send_line(" ".join(parts))
 
     def poll(self, player: Player) -> None:
@@ -123,24 +133,37 @@ def _analyze(session: Session, *words: str, is_katago: bool) -> None:
     channel.open_reply(session.command)
     if not should_stop() and (player := session.player(give_up=should_stop)):
         reporter = _Reporter(session, request)
+        session.assume_advantage(player, request.color)
         player.analyse(
             session.game,
             request.color,
             avoided=request.avoided,
+            root_noise=session.options.root_noise,
+            root_temperature=session.options.root_temperature,
             is_live=True,
             should_stop=lambda: should_stop() or bool(reporter.poll(player)),
         )
 
 
-def _genmove_analyze(session: Session, *words: str, is_katago: bool) -> str:
+def _genmove_analyze(
+    session: Session, *words: str, is_katago: bool, plays: bool = True, may_cancel: bool = False
+) -> str:
     request = _parse_request(session.game, list(words), is_katago)
     session.channel.open_reply(session.command)
     reporter = _Reporter(session, request)
-    point = session.think(Turn(request.color, avoided=request.avoided), reporter.poll)
+
+    def watch(player: Player) -> bool:
+        reporter.poll(player)
+        return may_cancel and session.channel.has_news()
+
+    point = session.think(Turn(request.color, avoided=request.avoided), watch)
+    if may_cancel and session.channel.has_news():
+        return "play cancelled"
     # Some clients read only the last report, so there is one even after the shortest search.
     if (player := session.player(0)) and player.findings(session.game, request.color):
         reporter.send(player)
-    session.commit(request.color, point)
+    if plays:
+        session.commit(request.color, point)
     return f"play {format_move(point, session.game.size)}"
 
 
@@ -149,4 +172,9 @@ COMMANDS: dict[str, Handler] = {
     "lz-genmove_analyze": partial(_genmove_analyze, is_katago=False),
     "kata-analyze": partial(_analyze, is_katago=True),
     "kata-genmove_analyze": partial(_genmove_analyze, is_katago=True),
+    "kata-search_analyze": partial(_genmove_analyze, is_katago=True, plays=False),
+    "kata-search_analyze_cancellable": partial(
+        _genmove_analyze, is_katago=True, plays=False, may_cancel=True
+    ),
+    "stop": lambda session: None,  # any command ends an analysis
 }

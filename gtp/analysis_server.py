@@ -3,12 +3,10 @@
 All the search threads work on one position at a time, the most urgent first.
 """
 
-import itertools
 import json
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,83 +19,80 @@ from ..engine.go.notation import COLOR_LETTERS, format_vertex
 from ..engine.go.play.analysis import Analyst, Choice
 from ..engine.go.play.player import Player
 from .channel import MAX_LINE_BYTES, read_lines
+from .fields import hash_fields, move_fields, raw_fields, root_fields
+from .job_queue import Job, JobQueue
 from .queries import KNOWN_FIELDS, FieldError, Query, parse_query, typed
 
-ENDLESS_VISITS = 1_000_000  # a query for more is pondering, and gives way to any other
-DIGITS = 5
+DIGITS = 8
 
 
-@dataclass(eq=False)
-class _Job:
-    """One turn of a query."""
-
-    query: Query
-    turn: int
-    number: int
-    seconds: float = 0.0  # spent on it so far
-    is_terminated: bool = False
-    result: dict[str, Any] | None = None  # from before it gave way
-
-    @property
-    def is_endless(self) -> bool:
-        return self.query.visits >= ENDLESS_VISITS and self.query.seconds >= ENDLESS_VISITS
-
-    @property
-    def urgency(self) -> tuple:
-        return self.is_terminated, not self.is_endless, self.query.priorities[self.turn]
+def _rounded(fields: dict[str, float]) -> dict[str, float]:
+    return {name: round(number, DIGITS) for name, number in fields.items()}
 
 
 def _result(
-    query: Query, analyst: Analyst, color: int, habits: np.ndarray | None
+    query: Query, analyst: Analyst, game: Game, color: int, habits: np.ndarray | None
 ) -> dict[str, Any]:
     """`habits` are the human-style network's policy, if the query names a profile."""
     sign, size = 1 if query.viewpoint in (None, color) else -1, query.setup.size
+    found, impression = analyst.analysis(), analyst.impression()
 
-    def outlook(win_rate: float, score: float) -> dict[str, float]:
-        lead = round(sign * score, DIGITS)
-        scores = dict.fromkeys(("scoreLead", "scoreMean", "scoreSelfplay"), lead)
-        return {"winrate": round(0.5 + sign * (win_rate - 0.5), DIGITS), **scores}
-
-    def owners(after: int | None) -> list[float]:
-        return np.round(sign * analyst.ownership(after).astype(float), 3).tolist()
+    def by_point(numbers: np.ndarray) -> list[float]:
+        return np.round(numbers.astype(float), 3).tolist()
 
     def move_info(order: int, choice: Choice) -> dict[str, Any]:
         line = [format_vertex(point, size) for point in choice.line[: query.line_length]]
-        info = {"move": line[0], "order": order, "visits": choice.visits, "pv": line}
-        info |= outlook(choice.win_rate, choice.score)
-        info |= {"prior": round(choice.prior, 8), "utility": round(sign * choice.utility, DIGITS)}
-        info["lcb"] = outlook(choice.lower_bound, 0)["winrate"]
+        info = {"move": line[0], "order": order, "pv": line}
+        info |= _rounded(move_fields(choice, impression, sign))
+        # Clients that pick a move by this expect the first to have the most.
+        most = max(each.visits for each in found.choices)
+        info |= {
+            "edgeWeight": info["weight"],
+            "playSelectionValue": choice.visits if order else most,
+        }
         if habits is not None:
-            info["humanPrior"] = round(habits[move_of_point(choice.point, size)], 8)
+            info["humanPrior"] = round(habits[move_of_point(choice.point, size)], DIGITS)
         if "includePVVisits" in query.includes:
             info["pvVisits"] = info["pvEdgeVisits"] = choice.line_visits[: query.line_length]
         if "includeMovesOwnership" in query.includes:
-            info["ownership"] = owners(choice.point)
+            info["ownership"] = by_point(sign * analyst.ownership(choice.point))
+        if "includeMovesOwnershipStdev" in query.includes:
+            info["ownershipStdev"] = [0.0] * game.shape.points  # of a single evaluation
         return info
 
-    found = analyst.analysis()
-    root = {"visits": found.visits, "currentPlayer": COLOR_LETTERS[color]}
+    root = _rounded(root_fields(found, impression, sign) | raw_fields(impression, sign))
     result: dict[str, Any] = {
-        "rootInfo": root | outlook(found.win_rate, found.score),
+        "rootInfo": root | hash_fields(game, color) | {"currentPlayer": COLOR_LETTERS[color]},
         "moveInfos": [move_info(order, choice) for order, choice in enumerate(found.choices)],
     }
     if "includeOwnership" in query.includes:
-        result["ownership"] = owners(None)
+        result["ownership"] = by_point(sign * analyst.ownership())
+    if "includeOwnershipStdev" in query.includes:
+        result["ownershipStdev"] = by_point(analyst.ownership_deviation())
     if "includePolicy" in query.includes:
-        result["policy"] = np.round(analyst.policy(), 8).tolist()
+        result["policy"] = np.round(analyst.policy(), DIGITS).tolist()
         if habits is not None:
-            result["humanPolicy"] = np.round(habits, 8).tolist()
+            result["humanPolicy"] = np.round(habits, DIGITS).tolist()
     return result
 
 
 class AnalysisServer:
     """Reads queries on a thread of its own, while `serve` answers them."""
 
-    def __init__(self, source: BinaryIO, sink: BinaryIO, visits: int, version: str) -> None:
-        """`visits` is for queries that give no number."""
+    def __init__(
+        self,
+        source: BinaryIO,
+        sink: BinaryIO,
+        visits: int,
+        version: str,
+        *,
+        defaults: Mapping[str, Any] | None = None,
+        models: Sequence[dict[str, Any]] = (),
+    ) -> None:
+        """`visits` and `defaults` are for queries that set none. `models` answer `query_models`."""
+        self._defaults, self._models = defaults, models
         self._source, self._sink, self._visits, self._version = source, sink, visits, version
-        self._jobs: list[_Job] = []  # the running one too
-        self._numbers, self._changed = itertools.count(), threading.Condition()
+        self._jobs, self._changed = JobQueue(), threading.Condition()
         self._writing = threading.Lock()
         self._is_closed = self._should_forget = False
 
@@ -129,21 +124,28 @@ class AnalysisServer:
             if "action" in fields:
                 self._send(self._act(fields))
                 return
-            query = parse_query(fields, self._visits)
+            query = parse_query(fields, self._visits, self._defaults)
         except FieldError as error:
             self._send({"id": name, "field": error.field, "error": str(error)})
             return
         for field in sorted(fields.keys() - KNOWN_FIELDS):
             self._send({"id": name, "field": field, "warning": "unknown field, which is ignored"})
+        if query.ignored:
+            self._warn_of_settings(query, f"these are ignored: {', '.join(query.ignored)}")
         with self._changed:
-            self._jobs += [_Job(query, turn, next(self._numbers)) for turn in query.priorities]
+            self._jobs.add(query)
             self._changed.notify()
+
+    def _warn_of_settings(self, query: Query, text: str) -> None:
+        self._send({"id": query.id, "field": "overrideSettings", "warning": text})
 
     def _act(self, fields: dict[str, Any]) -> dict[str, Any]:
         action = typed(fields, "action", str)
         reply: dict[str, Any] = {"id": fields["id"], "action": action}
         if action == "query_version":
             reply |= {"version": self._version, "git_hash": "<omitted>"}
+        elif action == "query_models":
+            reply["models"] = list(self._models)
         elif action == "clear_cache":
             self._should_forget = True
         elif action in ("terminate", "terminate_all"):
@@ -153,23 +155,20 @@ class AnalysisServer:
                 turns = typed(fields, "turnNumbers", list)
                 reply["turnNumbers"] = [turn for turn in turns if isinstance(turn, int)]
             with self._changed:
-                for job in self._jobs:
-                    is_named = reply.get("terminateId", job.query.id) == job.query.id
-                    job.is_terminated |= is_named and job.turn in reply.get(
-                        "turnNumbers", [job.turn]
-                    )
+                turns = set(reply["turnNumbers"]) if "turnNumbers" in reply else None
+                self._jobs.terminate(reply.get("terminateId"), turns)
         else:
             raise FieldError("action", f"unknown action {action[:40]!r}")
         return reply
 
-    def _report(self, job: _Job, result: dict[str, Any] | None, is_during_search: bool) -> None:
+    def _report(self, job: Job, result: dict[str, Any] | None, is_during_search: bool) -> None:
         header = {"id": job.query.id, "turnNumber": job.turn, "isDuringSearch": is_during_search}
         self._send(header | (result or {"noResults": True}))
 
-    def _is_cut_short(self, job: _Job) -> bool:
+    def _is_cut_short(self, job: Job) -> bool:
         return job.is_terminated or (job.is_endless and self._is_closed)
 
-    def _search(self, player: Player, job: _Job) -> bool:
+    def _search(self, player: Player, job: Job) -> bool:
         """Search until the job is done, or a more urgent one waits; tell whether it is done."""
         query = job.query
         game = Game(query.setup, query.moves[: job.turn])
@@ -178,19 +177,24 @@ class AnalysisServer:
             self._should_forget = False
             player.forget()
         analyst, started = Analyst(player, game, color), time.monotonic()
+        if query.advantage and not player.takes_advantage and job.result is None:
+            self._warn_of_settings(query, "playoutDoublingAdvantage needs one of KataGo's networks")
+        player.assume_advantage(query.advantage, query.advantage_for or color)
         profile = query.human_profile
         habits = player.human.policy(game, color, profile) if profile else None
-        due, has_given_way = started + query.report_seconds, False
+        due, has_given_way = started + query.first_report_seconds, False
 
         def should_stop() -> bool:
             nonlocal due, has_given_way
             if self._is_cut_short(job):
                 return True
             if time.monotonic() >= due:
-                self._report(job, _result(query, analyst, color, habits), is_during_search=True)
+                self._report(
+                    job, _result(query, analyst, game, color, habits), is_during_search=True
+                )
                 due = time.monotonic() + query.report_seconds
             with self._changed:
-                has_given_way = any(other.urgency > job.urgency for other in self._jobs)
+                has_given_way = (self._jobs.first() or job).patience < job.patience
             return has_given_way
 
         player.analyse(
@@ -200,23 +204,30 @@ class AnalysisServer:
             seconds=query.seconds - job.seconds,
             avoided=query.avoided,
             root_noise=query.root_noise,
+            root_temperature=query.root_temperature,
             is_live=True,
             should_stop=should_stop,
         )
         job.seconds += time.monotonic() - started
-        job.result = _result(query, analyst, color, habits)
+        job.result = _result(query, analyst, game, color, habits)
         return not has_given_way or analyst.visits >= query.visits
 
-    def serve(self, make_player: Callable[[], Player]) -> None:
-        """Answer until the input has ended and every query with an end has its reply."""
-        in_background(self._read)
+    def serve(
+        self, make_player: Callable[[], Player], on_end: Callable[[], object] | None = None
+    ) -> None:
+        """Answer until the input has ended and every query with an end has its reply.
+
+        `on_end` is called on another thread as soon as the input ends.
+        """
+        reading = in_background(self._read)
+        if on_end:
+            reading.add_done_callback(lambda _: on_end())
         player = make_player()
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._jobs or self._is_closed)
-                if not self._jobs:
+                self._changed.wait_for(lambda: self._jobs.first() or self._is_closed)
+                if not (job := self._jobs.first()):
                     return
-                job = max(self._jobs, key=lambda job: (job.urgency, -job.number))
             try:
                 if not self._is_cut_short(job) and not self._search(player, job):
                     continue
@@ -224,4 +235,4 @@ class AnalysisServer:
             except KosumiError as error:
                 self._send({"id": job.query.id, "turnNumber": job.turn, "error": str(error)})
             with self._changed:
-                self._jobs.remove(job)
+                self._jobs.finish(job)

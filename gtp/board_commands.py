@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..engine.base.errors import KosumiError
+from ..engine.base.files import write_atomically
 from ..engine.base.shape import Shape
 from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
 from ..engine.go.diagram import show_board
@@ -102,8 +103,11 @@ def _loadsgf(session: Session, first_word: str, *_: str) -> None:
     session.prepare()
 
 
-def _printsgf(session: Session) -> str:
-    return game_to_sgf(session.game, {}).decode()
+def _printsgf(session: Session, *words: str) -> str | None:
+    record = game_to_sgf(session.game, {})
+    if words in ((), ("-",)):
+        return record.decode()
+    return write_atomically(Path(session.command.text.strip('"')).expanduser(), record)
 
 
 COMMANDS: dict[str, Handler] = {
@@ -111,6 +115,7 @@ COMMANDS: dict[str, Handler] = {
     "rectangular_boardsize": _rectangular_boardsize,
     "clear_board": _clear_board,
     "komi": _komi,
+    "get_komi": lambda session: f"{session.game.setup.komi:g}",
     "kgs-rules": _rules,
     "play": _play,
     "undo": _undo,

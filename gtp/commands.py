@@ -7,6 +7,7 @@ from . import (
     gogui_commands,
     gogui_views,
     katago_commands,
+    parameter_commands,
     play_commands,
 )
 from .session import Handler, Session
@@ -26,6 +27,7 @@ COMMANDS: dict[str, Handler] = {
     **clock_commands.COMMANDS,
     **analysis_commands.COMMANDS,
     **katago_commands.COMMANDS,
+    **parameter_commands.COMMANDS,
     **gogui_commands.COMMANDS,
     **gogui_views.COMMANDS,
 }

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import asdict, replace
+from functools import partial
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.shape import Size
@@ -31,12 +32,12 @@ def _play_sequence(session: Session, *words: str) -> None:
     session.game = game
 
 
-def _setup(session: Session, *words: str) -> None:
+def _setup(session: Session, *words: str, replaces: bool = False) -> None:
     stones = _parse_moves(words, session.game.size)
     points = {point for _, point in stones}
     if PASS in points or len(points) < len(stones):
         raise KosumiError("bad vertex list")
-    if session.game.stones().any():
+    if session.game.stones().any() and not replaces:
         raise KosumiError("board not empty")
     session.change_setup(stones=tuple(stones))
 
@@ -98,6 +99,7 @@ COMMANDS: dict[str, Handler] = {
     "gogui-interrupt": lambda session: None,  # says that `# interrupt` is understood
     "gogui-play_sequence": _play_sequence,
     "gogui-setup": _setup,
+    "set_position": partial(_setup, replaces=True),  # KataGo's
     "gogui-setup_player": _setup_player,
     "gg-undo": _undo_many,
     "cputime": lambda session: f"{time.process_time():.3f}",

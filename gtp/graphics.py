@@ -1,4 +1,4 @@
-"""GoGui's drawing commands, and its live graphics on stderr."""
+"""GoGui's drawing commands, and what it and gtp2ogs read on stderr."""
 
 import sys
 import time
@@ -11,7 +11,7 @@ import numpy as np
 from ..engine.base.shape import Size
 from ..engine.go.board.layout import BLACK, BOTH, PASS, board_points
 from ..engine.go.game import Game
-from ..engine.go.notation import COLOR_LETTERS, format_result, format_vertex
+from ..engine.go.notation import COLOR_LETTERS, format_result, format_vertex, format_vertices
 from ..engine.go.play.analysis import Analysis, Analyst
 from ..engine.go.play.player import Player
 
@@ -73,3 +73,13 @@ class LiveGraphics:
     def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
         if self._analyst:
             print("gogui-gfx: CLEAR", file=sys.stderr, flush=True)
+
+
+def ogs_chat_line(analyst: Analyst, size: Size) -> str:
+    """Return what gtp2ogs, finding it on stderr, posts to the chat that the opponent cannot see."""
+    found = analyst.analysis(1)
+    return (
+        f"MALKOVICH:Visits {found.visits} Winrate {found.win_rate:.2%} ScoreLead {found.score:.1f} "
+        f"ScoreStdev {analyst.impression().score_deviation:.1f} "
+        f"PV {format_vertices(found.choices[0].line, size)}"
+    )

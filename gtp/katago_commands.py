@@ -14,24 +14,24 @@ from ..engine.go.features.symmetry import turned_moves
 from ..engine.go.notation import is_color, parse_color
 from ..engine.go.rules import CHINESE, RULE_SETS, Rules, parse_rules
 from ..engine.search.evaluator import Evaluation
+from .fields import UNKNOWN
 from .session import Handler, Session
 
 # Each JSON key: the field of `Rules`, and the meaning of each value that Kosumi plays.
 _FIELDS: dict[str, tuple[str, dict]] = {
     "friendlyPassOk": ("friendly_pass", {False: False, True: True}),
-    "hasButton": ("", {False: None}),
+    "hasButton": ("button", {False: False, True: True}),
     "ko": ("ko", {name.upper(): name for name in ("simple", "positional", "situational")}),
     "scoring": ("territory", {"AREA": False, "TERRITORY": True}),
     "suicide": ("suicide", {False: False, True: True}),
-    "tax": ("seki_tax", {"NONE": False, "SEKI": True}),
+    "tax": ("seki_tax", {"NONE": False, "SEKI": True, "ALL": True}),
     "whiteHandicapBonus": ("handicap_bonus", {name: name for name in ("0", "N-1", "N")}),
 }
 MAX_RULES_LENGTH = 1000
-UNKNOWN = -1.0  # KataGo's value for a head that the network lacks
 
 
-def parse_katago_rules(text: str) -> Rules:
-    """Read KataGo's shorthand or JSON. Keys that are left out are as in Tromp-Taylor."""
+def parse_katago_rules(text: str, base: Rules | None = None) -> Rules:
+    """Read KataGo's shorthand or JSON. Keys that are left out are as in `base`, or Tromp-Taylor."""
     if not text.startswith("{"):
         # KataGo keeps superko for `chinese-kgs` and `chinese-ogs`.
         return replace(CHINESE, ko="simple") if text.lower() == "chinese" else parse_rules(text)
@@ -47,13 +47,21 @@ def parse_katago_rules(text: str) -> Rules:
         if not isinstance(value, str | bool) or value not in meanings:
             choices = ", ".join(map(json.dumps, meanings))
             raise KosumiError(f"{key} {json.dumps(value)} is not supported; choose from {choices}")
-        if field:
-            changes[field] = meanings[value]
-    return replace(RULE_SETS["tromp-taylor"], **changes)
+        changes[field] = meanings[value]
+    if "tax" in given:
+        changes["group_tax"] = given["tax"] == "ALL"
+    elif base is None:
+        changes["seki_tax"] = changes.get("territory", False)
+    return replace(base or RULE_SETS["tromp-taylor"], **changes)
 
 
 def _set_rules(session: Session, first_word: str, *_: str) -> None:
     session.set_rules(parse_katago_rules(session.command.text))
+
+
+def _set_rule(session: Session, name: str, text: str) -> None:
+    value = {"true": True, "false": False}.get(text.lower(), text.upper())
+    session.set_rules(parse_katago_rules(json.dumps({name: value}), session.game.setup.rules))
 
 
 def _get_rules(session: Session) -> str:
@@ -64,6 +72,7 @@ def _get_rules(session: Session) -> str:
         )
         for key, (field, meanings) in _FIELDS.items()
     }
+    values["tax"] = "ALL" if rules.group_tax else values["tax"]
     return json.dumps(values, separators=(",", ":"))
 
 
@@ -127,6 +136,7 @@ def _raw_network(
 
 COMMANDS: dict[str, Handler] = {
     "kata-set-rules": _set_rules,
+    "kata-set-rule": _set_rule,
     "kata-get-rules": _get_rules,
     "kata-raw-nn": _raw_network,
     "kata-raw-human-nn": partial(_raw_network, is_human=True),

@@ -26,6 +26,19 @@ def _reg_genmove(session: Session, color: str) -> str:
     return format_move(session.think(turn), session.game.size)
 
 
+def _search(session: Session, color: str, *, may_cancel: bool = False) -> str:
+    def is_cancelled(*_: object) -> bool:
+        return may_cancel and session.channel.has_news()
+
+    point = session.think(Turn(parse_color(color)), is_cancelled)
+    return "cancelled" if is_cancelled() else format_move(point, session.game.size)
+
+
+def _clear_cache(session: Session) -> None:
+    if player := session.player(0):
+        player.forget()
+
+
 def _final_score(session: Session) -> str:
     return format_result(session.ready_player().judge(session.game).black_lead)
 
@@ -46,6 +59,9 @@ COMMANDS: dict[str, Handler] = {
     "genmove": _genmove,
     "kgs-genmove_cleanup": partial(_genmove, must_capture=True),
     "reg_genmove": _reg_genmove,
+    "kata-search": _search,
+    "kata-search_cancellable": partial(_search, may_cancel=True),
+    "clear_cache": _clear_cache,
     "final_score": _final_score,
     "final_status_list": _final_status_list,
     "kgs-game_over": lambda session: None,  # the session stops pondering

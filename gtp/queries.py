@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,22 +11,36 @@ import numpy as np
 from ..engine.base.errors import IllegalMoveError, KosumiError
 from ..engine.base.shape import Shape, Size
 from ..engine.go.adapters.avoidance import avoid_moves, no_avoidance
-from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS, WHITE
+from ..engine.go.board.layout import BLACK, MAX_SIZE, MIN_SIZE, PASS
 from ..engine.go.features.human_metadata import parse_profile
 from ..engine.go.game import Game, Move, Setup
 from ..engine.go.notation import format_vertex, parse_color, parse_vertex
 from ..engine.go.sgf.reader import MAX_RECORD_MOVES
-from ..engine.search.limits import UNLIMITED
 from .katago_commands import parse_katago_rules
+from .parameters import NO_TIME_LIMIT, PARAMETERS, read_parameter
 
-INCLUDES = ("includeOwnership", "includeMovesOwnership", "includePolicy", "includePVVisits")
+INCLUDES = (
+    *("includeOwnership", "includeOwnershipStdev", "includePolicy", "includePVVisits"),
+    *("includeMovesOwnership", "includeMovesOwnershipStdev"),
+)
+# The fields of `PARAMETERS` that one query can set.
+OVERRIDABLE = {
+    "visits",
+    "seconds",
+    "viewpoint",
+    "root_noise",
+    "root_temperature",
+    "advantage",
+    "advantage_for",
+    "rank",
+}
 KNOWN_FIELDS = {
     *("id", "moves", "initialStones", "initialPlayer", "rules", "komi", "whiteHandicapBonus"),
     *("boardXSize", "boardYSize", "analyzeTurns", "maxVisits", "analysisPVLen", "priority"),
     *("priorities", "avoidMoves", "allowMoves", "overrideSettings", "reportDuringSearchEvery"),
+    *("firstReportDuringSearchAfter", "rootPolicyTemperature"),
     *INCLUDES,
 }
-VIEWPOINTS = {"BLACK": BLACK, "WHITE": WHITE, "SIDETOMOVE": None}
 _KIND_NAMES = {str: "a string", list: "an array", dict: "an object", bool: "true or false"}
 
 
@@ -54,6 +69,11 @@ class Query:
     includes: set[str]
     avoided: np.ndarray
     human_profile: str = ""
+    root_temperature: float = 1.0
+    advantage: float = 0.0
+    advantage_for: int | None = None
+    first_report_seconds: float = math.inf
+    ignored: tuple[str, ...] = ()  # names in `overrideSettings`
 
 
 def typed(fields: dict, name: str, kind: type, default: Any = None) -> Any:
@@ -118,7 +138,7 @@ def _game(fields: dict) -> Game:
         raise FieldError(field, str(error)) from None
     for number, (color, point) in enumerate(moves):
         try:
-            game.play(color, point)
+            game.play(color, point, allows_suicide=True)  # a record may break the rules it names
         except IllegalMoveError:
             raise FieldError(
                 "moves", f"Illegal move {number}: {format_vertex(point, size)}"
@@ -141,42 +161,61 @@ def _avoided(fields: dict, size: Size) -> np.ndarray:
     return avoided
 
 
-def _human_profile(settings: dict) -> str:
-    if profile := typed(settings, "humanSLProfile", str, ""):
-        try:
-            parse_profile(profile)
-        except KosumiError as error:
-            raise FieldError("overrideSettings", f"humanSLProfile: {error}") from None
-    return profile
+def _settings(fields: dict) -> tuple[dict[str, Any], list[str]]:
+    """Return the values that a query sets, by their field, and the names that have no effect."""
+    overrides, values, ignored = typed(fields, "overrideSettings", dict, {}), {}, []
+    direct = {name: fields.get(name) for name in ("maxVisits", "rootPolicyTemperature")}
+    for source, name, given in (
+        *(("overrideSettings", *pair) for pair in overrides.items()),
+        *((name, name, given) for name, given in direct.items()),
+    ):
+        if name in PARAMETERS and PARAMETERS[name].field in OVERRIDABLE:
+            try:
+                if given is not None:
+                    values[PARAMETERS[name].field] = value = read_parameter(name, given)
+                    if name == "humanSLProfile" and value:
+                        parse_profile(value)
+            except KosumiError as error:
+                raise FieldError(source, str(error)) from None
+        elif (name, given) != ("ignorePreRootHistory", False):  # which is how Kosumi searches
+            ignored.append(name)
+    return values, ignored
 
 
-def parse_query(fields: dict, default_visits: int) -> Query:
-    """Read a query whose `id` is a string, or raise FieldError."""
-    game, settings = _game(fields), typed(fields, "overrideSettings", dict, {})
+def parse_query(
+    fields: dict, default_visits: int, defaults: Mapping[str, Any] | None = None
+) -> Query:
+    """Read a query whose `id` is a string, or raise FieldError. `defaults` are by OVERRIDABLE."""
+    game, (values, ignored) = _game(fields), _settings(fields)
+    values = {**(defaults or {}), **values}
     turns = typed(fields, "analyzeTurns", list, [len(game.moves)])
     turns = [int(_checked(turn, "analyzeTurns", 0, len(game.moves))) for turn in turns]
     priorities = typed(fields, "priorities", list, [fields.get("priority", 0)] * len(turns))
     if not turns or len(priorities) != len(turns):
         raise FieldError("analyzeTurns", "give at least one turn, and as many priorities as turns")
-    viewpoint = typed(settings, "reportAnalysisWinratesAs", str, "BLACK").upper()
-    if viewpoint not in VIEWPOINTS:
-        raise FieldError("overrideSettings", f"report win rates as {', '.join(VIEWPOINTS)}")
-    visits = _number(settings | fields, "maxVisits", 1, 2**63, default_visits)
+    every = min(_number(fields, "reportDuringSearchEvery", 0.001, math.inf, math.inf), 1e20)
     return Query(
-        fields["id"],
-        game.setup,
-        game.moves,
-        {
+        id=fields["id"],
+        setup=game.setup,
+        moves=game.moves,
+        priorities={
             turn: _checked(priority, "priority", -(2**63), 2**63)
             for turn, priority in zip(turns, priorities, strict=True)
         },
-        min(int(visits), UNLIMITED),
-        min(_number(settings, "maxTime", 0, math.inf, math.inf), 1e20),
-        min(_number(fields, "reportDuringSearchEvery", 0.001, math.inf, math.inf), 1e20),
-        int(_number(fields, "analysisPVLen", 1, 1000, 15)) + 1,
-        _number(settings, "wideRootNoise", 0, 5, 0.0),
-        VIEWPOINTS[viewpoint],
-        {name for name in INCLUDES if typed(fields, name, bool, False)},
-        _avoided(fields, game.size),
-        _human_profile(settings),
+        visits=values.get("visits", default_visits),
+        seconds=values.get("seconds", NO_TIME_LIMIT),
+        report_seconds=every,
+        first_report_seconds=min(
+            _number(fields, "firstReportDuringSearchAfter", 0, math.inf, every), 1e20
+        ),
+        line_length=int(_number(fields, "analysisPVLen", 1, 1000, 15)) + 1,
+        root_noise=values.get("root_noise", 0.0),
+        root_temperature=values.get("root_temperature", 1.0),
+        viewpoint=values.get("viewpoint", BLACK),
+        includes={name for name in INCLUDES if typed(fields, name, bool, False)},
+        avoided=_avoided(fields, game.size),
+        human_profile=values.get("rank") or "",
+        advantage=values.get("advantage", 0.0),
+        advantage_for=values.get("advantage_for"),
+        ignored=tuple(ignored),
     )

@@ -3,6 +3,7 @@
 import inspect
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -21,12 +22,13 @@ from ..engine.go.play.options import PlayingOptions
 from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.rules import CHINESE, Rules
 from .channel import Channel, Command
-from .graphics import LiveGraphics
+from .graphics import LiveGraphics, ogs_chat_line
 
 POLL_SECONDS = 0.01  # between looks at the client, while the player warms up
 FALLBACK_SECONDS = 0.3  # kept for `fallback_move`, which competes with the compiler for the GIL
 # A farewell this soon after a command was written with it, by a script that wants the answer.
 SCRIPT_SECONDS = 0.2
+ENDS_PONDERING = ("kgs-game_over", "stop")
 
 Handler = Callable[..., str | None]
 
@@ -40,6 +42,12 @@ class SessionOptions(PlayingOptions):
     rules: Rules | None = None
     only_size: int | None = None  # of a network that plays no other
     live_graphics: bool = False
+    ogs_chat: bool = False  # tell gtp2ogs of each move's analysis
+    viewpoint: int | None = None  # of KataGo's figures: a colour, or None for the player to move
+    root_noise: float = 0.0  # in analysis
+    root_temperature: float = 1.0  # the same
+    advantage: float = 0.0  # in doublings of the visits; see `Player.assume_advantage`
+    advantage_for: int | None = None  # a colour, or None for whoever the search is for
 
 
 def _report_failure(warming: Future) -> None:
@@ -88,7 +96,9 @@ class Session:
             return handler(self, *words) or ""
         finally:
             is_unchanged = before == (self.game, len(self.game.moves))
-            self.is_pondering |= was_pondering and is_unchanged and command.name != "kgs-game_over"
+            self.is_pondering |= (
+                was_pondering and is_unchanged and command.name not in ENDS_PONDERING
+            )
 
     def ponder(self) -> None:
         """Search on the opponent's time, until the channel has news."""
@@ -142,7 +152,8 @@ class Session:
 
     def change_setup(self, **changes: Any) -> None:
         """Start a new game, with the old set-up apart from `changes` and any stones."""
-        self.game = Game(replace(self.game.setup, **{"stones": (), "first_mover": BLACK} | changes))
+        old = self.game.setup
+        self.game = Game(replace(Setup(old.size, old.komi, old.rules), **changes))
 
     def set_rules(self, rules: Rules) -> None:
         """Change the rules, and keep the board."""
@@ -157,8 +168,8 @@ class Session:
         """Start the clocks afresh."""
         self.clocks = {color: Clock(old.control, old.lag) for color, old in self.clocks.items()}
 
-    def think(self, turn: Turn, watch: Callable[[Player], None] = lambda _: None) -> int:
-        """Choose a move within the options and the clock. `watch` is called during the search."""
+    def think(self, turn: Turn, watch: Callable[[Player], bool | None] = lambda _: None) -> int:
+        """Choose a move within the options and the clock. `watch` is polled, and may stop it."""
         options, clock = self.options, self.clocks.get(turn.color)
 
         def waited() -> float:
@@ -170,6 +181,7 @@ class Session:
         )
         if player is None:
             return fallback_move(self.game, turn.color)
+        self.assume_advantage(player, turn.color)
         with LiveGraphics(player, self.game, turn.color, options.live_graphics) as graphics:
             return player.think(
                 self.game,
@@ -179,6 +191,10 @@ class Session:
                 waited=waited(),
                 interrupted=lambda: watch(player) or graphics.poll() or self.should_hurry(),
             )
+
+    def assume_advantage(self, player: Player, color: int) -> None:
+        """Apply the options' advantage to a search for `color`."""
+        player.assume_advantage(self.options.advantage, self.options.advantage_for or color)
 
     def search_position(self, player: Player) -> Analyst:
         """Search for as long as an untimed move would, at full strength, and choose nothing."""
@@ -194,6 +210,9 @@ class Session:
 
     def commit(self, color: int, point: int) -> None:
         """Play the move that `think` chose, and stop the clock."""
+        player = self.player(0) if self.options.ogs_chat else None
+        if analyst := player and player.findings(self.game, color):
+            print(ogs_chat_line(analyst, self.game.size), file=sys.stderr, flush=True)
         if point != RESIGN:
             self.game.play(color, point)
             self.is_pondering = self.options.ponder

@@ -10,10 +10,11 @@ from .board.area import AREA, count_area
 from .board.chains import liberties_after, set_stones
 from .board.layout import BLACK, BOTH, EDGE, EMPTY, NEIGHBORS, POINTS, STRIDE, WHITE, Board
 from .board.life import REGIONS, mark_pass_alive
-from .board.position import Position, area_komi
+from .board.position import Position, area_komi, button_for
 from .game import Game
 
 DIAGONALS = (-STRIDE - 1, -STRIDE + 1, STRIDE - 1, STRIDE + 1)
+GROUP_TAX = 2  # points, for the two eyes that a group cannot fill
 SIGN = np.array([0, 1, -1, 0])  # by colour
 
 
@@ -104,6 +105,13 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
         counted[_spread(around(in_seki), is_empty)] = EMPTY
     if game.setup.rules.territory:
         counted[_false_eyes(living, owner)] = EMPTY
+    lead = SIGN[counted].sum() - area_komi(game.position)
+    if game.setup.rules.group_tax:
+        for color in (BLACK, WHITE):
+            groups = sum(not in_seki[each].any() for each in connected_areas(owner == color))
+            lead -= SIGN[color] * GROUP_TAX * groups
+    if game.position.has_button:
+        lead -= button_for(game.to_move)
     return Judgement(
         dead,
         in_seki | shared,
@@ -111,5 +119,5 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
         breathes & (board.color == EMPTY),
         only_dame=not np.any(neutral & ~touches_both),
         doubt=0,
-        black_lead=float(SIGN[counted].sum() - area_komi(game.position)),
+        black_lead=float(lead),
     )

@@ -65,6 +65,9 @@ class Setup:
     rules: Rules = CHINESE
     stones: tuple[Move, ...] = ()
     first_mover: int = BLACK
+    # Where stones were set up in mid-game: Black's lost stones less White's, and the handicap.
+    earlier_prisoners: int = 0
+    earlier_handicap: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", self.shape.size)
@@ -109,6 +112,7 @@ def starting_position(setup: Setup) -> Position:
     position.ko_rule = _KO_RULES[rules.ko]
     position.suicide, position.territory = rules.suicide, rules.territory
     position.seki_tax, position.friendly_pass = rules.seki_tax, rules.friendly_pass
+    position.group_tax, position.has_button = rules.group_tax, rules.button
     return position
 
 
@@ -155,6 +159,8 @@ class Game:
     @property
     def handicap(self) -> int:
         """The number of handicap stones, which some clients send as moves in a row."""
+        if self.setup.earlier_handicap:
+            return self.setup.earlier_handicap
         stones = self.setup.stones
         if not stones:
             stones = tuple(takewhile(lambda move: move.color == BLACK, self.moves))
@@ -166,7 +172,9 @@ class Game:
         return count if count > 1 and all(color == BLACK for color, _ in stones) else 0
 
     def _compensate(self) -> None:
-        self.position.komi = self.setup.komi + self.setup.rules.compensation(self.handicap)
+        setup, rules = self.setup, self.setup.rules
+        prisoners = setup.earlier_prisoners if rules.territory else 0
+        self.position.komi = setup.komi + rules.compensation(self.handicap) + prisoners
 
     def stones(self) -> np.ndarray:
         """Return the colours, int8 [rows, columns], from the top left."""
@@ -191,11 +199,17 @@ class Game:
         moves = np.empty(MAX_MOVES, np.int16)
         return moves[: without_waiting(list_legal_moves)(self.position_for(color), moves)]
 
-    def play(self, color: int, point: int) -> None:
-        """Play a move. Ko is not enforced, since the other side's ko rule may not be ours."""
-        if point != PASS and not without_waiting(is_placeable)(self.position, point, color):
-            raise IllegalMoveError("illegal move")
-        without_waiting(play)(self.position, point, color)
+    def play(self, color: int, point: int, *, allows_suicide: bool = False) -> None:
+        """Play a move. Ko is not enforced, since the other side's ko rule may not be ours.
+
+        `allows_suicide` lets a chain take its own last liberty whatever the rules say.
+        """
+        position = self.position
+        if point != PASS and not without_waiting(is_placeable)(position, point, color):
+            joins = color in position.board.color[np.add(point, NEIGHBORS)]
+            if not (allows_suicide and joins and position.board.color[point] == EMPTY):
+                raise IllegalMoveError("illegal move")
+        without_waiting(play)(position, point, color)
         self.moves.append(Move(color, point))
         self._compensate()
 

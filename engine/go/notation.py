@@ -11,6 +11,7 @@ COLUMNS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 COLOR_LETTERS = {BLACK: "B", WHITE: "W"}
 _COLORS = {"b": BLACK, "black": BLACK, "w": WHITE, "white": WHITE}
 _VERTEX = re.compile(r"([A-HJ-Z])([0-9]{1,2})")
+_PAIR = re.compile(r"\(([0-9]{1,2}), ?([0-9]{1,2})\)")
 
 
 def is_color(text: str) -> bool:
@@ -26,14 +27,16 @@ def parse_color(text: str) -> int:
 
 
 def parse_vertex(text: str, size: Size) -> int:
-    """Read a vertex such as `D4`, or `pass`, as a point."""
+    """Read a vertex such as `D4`, `pass`, or KataGo's `(3,15)` from the top left, as a point."""
     if text.lower() == "pass":
         return PASS
-    match = _VERTEX.fullmatch(text.upper())
-    if not match:
-        raise KosumiError(f"invalid vertex {text!r}")
-    column, line = COLUMNS.index(match[1]), int(match[2])
     shape = Shape.of(size)
+    if match := _VERTEX.fullmatch(text.upper()):
+        column, line = COLUMNS.index(match[1]), int(match[2])
+    elif match := _PAIR.fullmatch(text):
+        column, line = int(match[1]), shape.rows - int(match[2])
+    else:
+        raise KosumiError(f"invalid vertex {text!r}")
     if column >= shape.columns or not 1 <= line <= shape.rows:
         raise KosumiError(f"vertex {text} is off the {shape} board")
     return point_at(shape.rows - line, column)

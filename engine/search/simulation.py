@@ -247,7 +247,9 @@ def deliver(
         _use_result(shared, space, position, request)
         sign = 1 - 2 * _side_at_leaf(shared, request)
         for point in range(ownership.shape[1]):
-            space.ownership_sum[point] += sign * ownership[index, turned[index, point]]
+            owner = ownership[index, turned[index, point]]
+            space.ownership_sum[point] += sign * owner
+            space.ownership_squares[point] += owner * owner
         space.evaluations += 1
     batch.counts[0] = 0
     abandon(tree, batch)

@@ -36,6 +36,7 @@ def new_thread_space(game: GameDefinition) -> Records:
         is_banned=(FLAG, most),
         priors=(np.float32, most),
         ownership_sum=(np.float32, max(game.most_points, 1)),  # over its evaluations, for side 0
+        ownership_squares=(np.float32, max(game.most_points, 1)),
         evaluations=np.int64,
     )
     return np.zeros(1, kind)

@@ -92,6 +92,17 @@ class TreeSearch:
             self._threads = max(self._cores, self.evaluator.queue_depth)
         self.resize(self._memory)
 
+    @property
+    def threads(self) -> int:
+        """The cores that it uses. Setting another number starts afresh."""
+        return self._cores
+
+    @threads.setter
+    def threads(self, count: int) -> None:
+        if count != self._cores:
+            self._cores, self._is_repeatable = count, False
+            self.configure(self.settings)
+
     def resize(self, memory: int) -> None:
         """Start afresh, with so many bytes for the tree and the cache."""
         self._memory, game = memory, self.game
@@ -178,7 +189,8 @@ class TreeSearch:
         parameters["cache_salt"] = zlib.crc32(f"{root.rules}{self._generation}".encode()) << 24
         for worker in self.workers:
             worker.shape = shape
-            worker.space["ownership_sum"], worker.space["evaluations"] = 0, 0
+            for total in ("ownership_sum", "ownership_squares", "evaluations"):
+                worker.space[total] = 0
         if node == NO_NODE:
             self._expand_root()
         self.restrict(None)
@@ -276,3 +288,10 @@ class TreeSearch:
         """Return the mean ownership over this root's new leaves, [points], for side 0."""
         total = np.sum([worker.space["ownership_sum"][0] for worker in self.workers], axis=0)
         return total[: self.workers[0].points] / self.evaluations if total.any() else None
+
+    def ownership_deviation(self) -> np.ndarray | None:
+        """Return how far those leaves differ from that mean, [points]."""
+        if (mean := self.ownership()) is None:
+            return None
+        squares = np.sum([worker.space["ownership_squares"][0] for worker in self.workers], axis=0)
+        return np.sqrt(np.maximum(squares[: len(mean)] / self.evaluations - mean**2, 0))

@@ -1,4 +1,5 @@
 import re
+import zipfile
 
 import pytest
 from sgfmill import sgf
@@ -66,3 +67,25 @@ def test_the_page_in_a_browser(folder):
     assert steps["two"]["status"].startswith("Move 2, White E3")
     assert steps["two"]["comment"] == "my <b>note</b> ] \\"
     assert re.match("In place of move (4, White A9|6, White J9)", steps["mistake"]["status"])
+
+
+def test_many_games_get_an_index_and_a_bad_one_stops_nothing(tmp_path, caplog):
+    (games := tmp_path / "games").mkdir()
+    (games / "two.sgf").write_text("(;SZ[5]KM[7]PB[<i>me];B[aa];W[cc])(;SZ[5]KM[7]PW[<i>me];B[cc])")
+    (games / "bad.sgf").write_text("(;SZ[5];B[zz])")
+    with zipfile.ZipFile(archive := tmp_path / "more.zip", "w") as file:
+        file.writestr("../up/a.sgf", "(;SZ[5]KM[7]PB[<i>me];B[cc];W[bb])")
+    command = ["review", str(games), str(archive), "--visits", "8"]
+    assert main(command) == 1 and "bad.sgf: the point [zz] is off the board" in caplog.text
+    written = sorted((games / "reviews").glob("*.sgf"))
+    assert [path.stem for path in written] == [
+        "more-..-up-a.review",
+        "two-1.review",
+        "two-2.review",
+    ]
+    index = (games / "reviews" / "all-reviews.html").read_text()
+    opening = re.search(r"<td>&lt;i&gt;me</td><td>3</td><td>([0-9.]+)</td><td></td>", index)
+    assert float(opening[1]) > 1 and "<i>" not in index and 'href="two-2.review.html"' in index
+    written[0].write_text("my notes")
+    assert main(command) == 1 and written[0].read_text() == "my notes"
+    assert (games / "reviews" / "all-reviews.html").read_text() == index

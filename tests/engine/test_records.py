@@ -204,3 +204,49 @@ def test_awkward_real_files_open_with_the_right_stones_komi_and_names(test_data)
         expected = REAL_FILES.get(path.stem) or (reference.get_komi(), *names)
         assert (record.setup.komi, record.black, record.white) == expected, path.name
         assert parse_record(write_sgf(read_sgf(path)), CHINESE) == record
+
+
+def test_set_up_in_mid_game_keeps_the_prisoners_and_the_handicap():
+    start = "(;SZ[5]KM[0]RU[{}]AB[aa][ee];W[ba];B[];W[ab]"
+    for rules, points in (("Japanese", 1), ("Chinese", 2)):
+        record = parse_record(f"{start.format(rules)};AB[cc];AE[cc];B[dd])".encode(), CHINESE)
+        assert len(record.moves) == 1 and Game(record.setup, record.moves).position.komi == points
+
+
+@pytest.mark.parametrize(
+    ("text", "komi", "stones", "moves"),
+    [
+        ("(;KM[5.5]\n;B[cc],\n---\n;W[gg]C[-- a \\] --]\n***\n)", 5.5, 0, 2),
+        ("(;KM[6.5目];B[pc])", 6.5, 0, 1),
+        ("(;KM[3.75子];B[pc])", 7.5, 0, 1),
+        ("(;KM[7 points]HA[4 stones]PL[W])", 7, 4, 0),
+        ("(;HA[2])", 0, 2, 0),
+    ],
+)
+def test_what_people_mean(text, komi, stones, moves):
+    record = parse_record(text.encode(), CHINESE)
+    assert (record.setup.komi, len(record.setup.stones), len(record.moves)) == (komi, stones, moves)
+
+
+def test_unknown_rules_are_warned_of(caplog):
+    assert parse_record(b"(;RU[House rules])", JAPANESE).setup.rules == JAPANESE
+    assert "'House rules' are not known, so japanese" in caplog.text
+
+
+SERVER_RECORDS = {
+    "cp949": "\\HS\n\\[GAMEBLACKNAME=이세돌 (9D)\\]\n\\[GAMEINFOMAIN=GRLT:1,ZIPSU:25,GONGJE:0,\\]\n"
+    "\\HE\n\\GS\nINI 0 1 2 &4\nSTO 0 2 2 16 15\nSKI 0 3\nSTO 0 4 2 2 3\n\\GE\n",
+    "utf-8": "Game\n19\nw 3D*\n이세돌 9D\nsite\n2\n0\n0\n20200101\n5\nWhite wins by 2.5\n3\n"
+    "PMABWRQQR\nPMACBAAAA\nPMADWDEED\n",
+    "cp932": "[Header]\nPlayerB=山田太郎,9d,,\nSize=19\nHdcp=2,0.00\nWinner=W,2.5\n[Data]\n"
+    "DD,B1,0,0\nPP,B1,0,0\nQD,W1,1,4\nYA,B1,2,1\nCP,W1,3,2\n[Figure]\n",
+}
+
+
+@pytest.mark.parametrize("encoding", SERVER_RECORDS)
+def test_the_servers_own_formats(encoding):
+    text = SERVER_RECORDS[encoding]
+    record = parse_record(text.replace("\n", "\r\n").encode(encoding), CHINESE)
+    same = parse_record(b"(;KM[0]RU[Japanese]AB[dp][pd];W[qp];B[];W[cd])", CHINESE)
+    assert (record.setup, record.moves, record.result) == (same.setup, same.moves, "W+2.5")
+    assert record.black in ("이세돌", "山田太郎")

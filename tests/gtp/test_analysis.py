@@ -87,4 +87,4 @@ def test_sabakis_own_controller():
     assert re.findall(r";\s*[BW]\[\w*\]", seen["afterUndo"]) == [";W[ee]", ";B[eg]"]
     assert all(re.search(r"^info move .*\nplay \w+$", move, re.MULTILINE) for move in seen["moves"])
     assert len(re.findall(r";\s*[BW]\[", seen["afterMoves"])) + 1 == seen["tracked"] == 9
-    assert seen["rectangle"] != "accepted"
+    assert seen["rectangle"] == "accepted"

@@ -98,7 +98,7 @@ def test_a_query_terminated_before_its_turn_has_no_results(player):
         ({"boardXSize": 40, "boardYSize": 40}, "board size 40"),
         ({"moves": [["B", "E5"], ["W", "E5"]]}, "Illegal move 1: E5"),
         ({"moves": [["B", "Z9"]]}, "off the 9x9 board"),
-        ({"rules": "stone_scoring"}, "unknown rules"),
+        ({"rules": "house rules"}, "unknown rules"),
         ({"analyzeTurns": [1]}, "analyzeTurns"),
         ({"komi": "7"}, "komi must be a number"),
         ({"action": "dance"}, "unknown action"),

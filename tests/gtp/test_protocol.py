@@ -6,9 +6,11 @@ import time
 import numpy as np
 import pytest
 
+from arithmetic_network import ArithmeticEvaluator
 from gtp_harness import Client, parse_raw_network
 from helpers import CYCLE, DEAD, KO, SEKI, WALLS
 from kosumi.engine.go.board.layout import BLACK, WHITE
+from kosumi.engine.go.features import encoding
 from kosumi.engine.go.play.clock import TimeControl
 from kosumi.gtp.channel import MAX_LINE_BYTES
 from kosumi.gtp.commands import COMMANDS
@@ -70,10 +72,12 @@ def test_every_command_of_version_2_is_known(gtp):
         ("kgs-time_settings byoyomi 1", "syntax error"),
         ("final_status_list undead", "syntax error"),
         ("lz-analyze b interval", "syntax error"),
-        ('kata-set-rules {"hasButton":true}', "hasButton true is not supported"),
+        ('kata-set-rules {"ko":"SPIGHT"}', "ko .* is not supported"),
+        ("kata-set-param maxVisits 0", "maxVisits must be"),
+        ("kata-set-param antiMirror true", "unknown parameter"),
+        ("kata-set-param playoutDoublingAdvantage 1", ".* KataGo's networks"),
         ('kata-set-rules {"ko":', "syntax error"),
         ("kata-analyze ownership maybe", "syntax error"),
-        ("kata-analyze ownershipStdev true", "ownershipStdev is not supported"),
         ("gogui-play_sequence w C3 b E5", "illegal move$"),
         ("gogui-play_sequence w", "syntax error"),
         ("gogui-setup b C3", "board not empty$"),
@@ -327,13 +331,14 @@ def test_pondered_visits_are_kept_and_game_over_stops_pondering(evaluator, table
         assert search.visits == expected.visits > 20
 
 
-def test_a_broken_evaluator_is_an_error_and_the_game_goes_on(gtp, evaluator, monkeypatch):
-    gtp.ask("genmove b")
-    with monkeypatch.context() as patch:
-        patch.setattr(evaluator, "evaluate", lambda inputs: 1 / 0)
-        assert gtp.raw("genmove w").startswith("? ZeroDivisionError")
-    assert len(gtp.session.game.moves) == 1
-    gtp.ask("genmove w")
+def test_a_broken_evaluator_is_an_error_and_the_game_goes_on(tables, monkeypatch):
+    with Client(evaluator := ArithmeticEvaluator(encoding.KOSUMI), tables) as gtp:
+        gtp.ask("genmove b")
+        with monkeypatch.context() as patch:
+            patch.setattr(evaluator, "evaluate", lambda inputs: 1 / 0)
+            assert gtp.raw("genmove w").startswith("? ZeroDivisionError")
+        assert len(gtp.session.game.moves) == 1
+        gtp.ask("genmove w")
 
 
 def test_katago_rules_round_trip(gtp):

@@ -94,7 +94,9 @@ def test_labels_are_the_same_as_on_one_machine(cluster, network, tables, tmp_pat
     add_labels(teacher, far, RayWorkers())
     assert far.counts == {5: 16}
     for ours, theirs in zip(near.by_size[5], far.by_size[5], strict=True):
-        assert np.array_equal(ours.planes, theirs.planes) and np.allclose(ours.value, theirs.value)
+        assert np.array_equal(ours.planes, theirs.planes)
+        # In int16 an output depends a little on what else is in its batch.
+        np.testing.assert_allclose(ours.value, theirs.value, atol=1e-3)
 
 
 def test_a_workers_error_arrives_as_it_was_raised(cluster):

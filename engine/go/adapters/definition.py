@@ -92,7 +92,7 @@ def _position_key(position: Position, salt: int) -> int:
 @kernel
 def _ending(position: Position) -> int:
     if position.passes >= 2:
-        return AGREED if position.friendly_pass else COUNTED
+        return AGREED if position.friendly_pass or position.group_tax else COUNTED
     return COUNTED if 0 < position.move_limit <= position.move_count else GOES_ON
 
 

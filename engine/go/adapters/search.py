@@ -33,20 +33,25 @@ def evaluate_positions(
     return result._replace(ownership=np.take_along_axis(result.ownership, turned[:, :-1], axis=1))
 
 
-def _root(game: Game, color: int, avoided: np.ndarray | None = None) -> Root:
-    shape = game.shape
+def _root(game: Game, color: int, advantage: float, avoided: np.ndarray | None = None) -> Root:
+    shape, position = game.shape, game.position_for(color)
+    position.advantage = advantage
+    # This text decides which evaluations collide in the cache, and so seeded searches depend on it.
+    rules = str(game.setup.rules).replace(", group_tax=False, button=False", "")
     return Root(
-        position=game.position_for(color),
+        position=position,
         side=color - BLACK,
-        origin=(game.setup, game.position.komi),
+        origin=(game.setup, game.position.komi, advantage),
         history=[(mover - BLACK, move_of_point(point, shape)) for mover, point in game.moves],
-        rules=str(game.setup.rules),
+        rules=rules + (f"{advantage}" if advantage else ""),
         avoided=None if avoided is None else avoided[BLACK:],
     )
 
 
 class GoSearch(TreeSearch):
     """A search of Go, in which Black is side 0."""
+
+    advantage = 0.0  # Black's, from the next root on; see `POSITION`
 
     def __init__(
         self,
@@ -77,13 +82,13 @@ class GoSearch(TreeSearch):
 
     def is_at(self, game: Game, color: int) -> bool:
         """Tell whether this position is the root."""
-        return self.has_root(_root(game, color))
+        return self.has_root(_root(game, color, self.advantage))
 
     def set_root(
         self, game: Game, color: int, seconds: float = math.inf, avoided: np.ndarray | None = None
     ) -> None:
         """`move_root` to a game with `color` to move. `avoided` is described at `no_avoidance`."""
-        self.move_root(_root(game, color, avoided), seconds)
+        self.move_root(_root(game, color, self.advantage, avoided), seconds)
 
 
 def _empty_board(size: Size) -> Position:

@@ -29,6 +29,7 @@ from .layout import (
 SIMPLE_KO, POSITIONAL_SUPERKO, SITUATIONAL_SUPERKO = 0, 1, 2
 SUPERKO_MEMORY = 2048  # positions; a cycle longer than this goes unnoticed
 DIAGONALS = (-STRIDE - 1, -STRIDE + 1, STRIDE - 1, STRIDE + 1)
+BUTTON = 0.5
 RECENT = 8  # AlphaGo Zero's inputs look this far back
 
 Position: TypeAlias = Any
@@ -40,11 +41,15 @@ POSITION = record_type(
     passes=np.int64,  # in a row, just before this position
     stone_balance=np.int64,  # stones that Black has put on the board, less White's
     komi=np.float64,  # with White's handicap compensation
+    button_points=np.float64,  # for White: half a point either way, once the button is taken
+    advantage=np.float64,  # for KataGo's networks: how many doublings of its visits Black has more
     ko_rule=np.int64,
     suicide=np.bool_,
     territory=np.bool_,
     seki_tax=np.bool_,
     friendly_pass=np.bool_,
+    group_tax=np.bool_,
+    has_button=np.bool_,  # still to be taken
     ever_occupied=(FLAG, POINTS),
     # Rings: entry `n % length` describes move n (from 0) and the board on which it was played.
     recent_point=(np.int64, RECENT),
@@ -71,6 +76,12 @@ def copy_position(sources: Records, source: int, targets: Records, target: int) 
 
 
 @kernel
+def button_for(color: int) -> float:
+    """Return White's points when a player takes the button."""
+    return -BUTTON if color == BLACK else BUTTON
+
+
+@kernel
 def play(position: Position, point: int, color: int) -> None:
     """Pass, or play on an empty point. Ko is not checked, and colours need not alternate."""
     board = position.board
@@ -85,7 +96,10 @@ def play(position: Position, point: int, color: int) -> None:
     position.move_count += 1
     position.to_move = BOTH - color
     if point == PASS:
-        position.passes += 1
+        if position.has_button:
+            position.has_button, position.button_points = False, button_for(color)
+        else:
+            position.passes += 1
         board.ko, board.removed_count = NO_POINT, 0
     else:
         position.passes = 0
@@ -208,4 +222,5 @@ def area_komi(position: Position) -> float:
 
     Territory counting is area counting in which every stone played costs a point.
     """
-    return position.komi + (position.stone_balance if position.territory else 0)
+    stones = position.stone_balance if position.territory else 0
+    return position.komi + position.button_points + stones

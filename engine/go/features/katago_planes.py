@@ -1,7 +1,7 @@
 """KataGo's version 7 inputs, from the side of the player to move.
 
-Planes 7, 8, 20 and 21 and scalars 11 to 13 and 15 to 17 stay zero: they serve its encore phases,
-group tax, button and unequal playouts, none of which Kosumi plays.
+Planes 7, 8, 20 and 21 and scalars 12 and 13 stay zero: they serve its encore phases, which Kosumi
+does not play.
 """
 
 import numpy as np
@@ -59,6 +59,7 @@ KOMI, SUPERKO, SUPERKO_KIND, SUICIDE, TERRITORY, SEKI_TAX, PASS_ENDS, PARITY = (
     14,
     18,
 )
+GROUP_TAX, IS_UNEQUAL, ADVANTAGE, HAS_BUTTON = 11, 15, 16, 17
 SCALARS = 19
 HISTORY, LADDER_HISTORY = 5, 3
 KOMI_SCALE, KOMI_MARGIN = 20.0, 20.0
@@ -135,7 +136,11 @@ def _encode_scalars(position: Position, history: int, scalars: np.ndarray) -> No
         scalars[SUPERKO_KIND] = 0.5 if position.ko_rule == POSITIONAL_SUPERKO else -0.5
     scalars[SUICIDE] = position.suicide
     scalars[TERRITORY] = position.territory
-    scalars[SEKI_TAX] = position.seki_tax
+    scalars[SEKI_TAX], scalars[GROUP_TAX] = position.seki_tax, position.group_tax
+    scalars[HAS_BUTTON] = position.has_button
+    if position.advantage:
+        scalars[IS_UNEQUAL] = 1
+        scalars[ADVANTAGE] = position.advantage * (0.5 if position.to_move == BLACK else -0.5)
     is_hidden = position.passes == 1 and position.friendly_pass and not position.territory
     scalars[PASS_ENDS] = position.passes > 0 and not is_hidden
     if not position.territory:

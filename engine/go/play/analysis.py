@@ -14,10 +14,10 @@ from ..adapters.search import GoSearch, evaluate_positions
 from ..board.layout import BLACK, point_of_move
 from ..board.position import Position, play
 from ..game import Game
-from ..rollout.ownership import rollout_ownership
+from ..rollout.ownership import rollout_leads, rollout_ownership
 from ..rollout.weights import PolicyTables
 
-OWNERSHIP_ROLLOUTS = 8
+OWNERSHIP_ROLLOUTS, DEVIATION_ROLLOUTS = 8, 16
 FEWEST_LEAVES = 8  # for their mean ownership to be better than the root's own
 BOUND_DEVIATIONS = 2.0  # where the search's settings name none
 
@@ -32,6 +32,7 @@ class Choice(NamedTuple):
     lower_bound: float  # of the win rate
     score: float
     utility: float
+    utility_bound: float = -1.0  # its lower one
 
     @property
     def point(self) -> int:
@@ -54,11 +55,23 @@ class Analysis:
     choices: list[Choice]  # the best first; never empty
 
 
+class Impression(NamedTuple):
+    """The network's own opinion of a position, before any search, for the player to move."""
+
+    win_rate: float
+    score: float
+    score_deviation: float  # of the final score; from rollouts, if the network has no such output
+    details: dict[str, float]  # its other heads
+
+
 class _Searcher(Protocol):
     """What an analyst needs of a `Player`."""
 
     search: GoSearch
     tables: PolicyTables
+
+    @property
+    def encoder(self) -> Encoder: ...
 
 
 class Analyst:
@@ -67,6 +80,7 @@ class Analyst:
     def __init__(self, player: _Searcher, game: Game, color: int) -> None:
         self._player, self._shape = player, game.shape
         self._position = game.position_for(color)
+        self._impression: Impression | None = None
         self._owners: dict[int | None, np.ndarray] = {}
 
     @property
@@ -89,10 +103,20 @@ class Analyst:
         for each in candidates[:most]:
             moves, visits = variation_with_visits(search.tree, each)
             line = [point_of_move(move, self._shape) for move in moves]
-            bound = max(each.win_rate - (deviations or BOUND_DEVIATIONS) * each.deviation / 2, 0.0)
+            margin = (deviations or BOUND_DEVIATIONS) * each.deviation
+            bound = max(each.win_rate - margin / 2, 0.0)
             prior = float(priors[each.move])
             choices.append(
-                Choice(line, visits, prior, each.win_rate, bound, each.score, each.utility)
+                Choice(
+                    line,
+                    visits,
+                    prior,
+                    each.win_rate,
+                    bound,
+                    each.score,
+                    each.utility,
+                    each.utility - margin,
+                )
             )
         return Analysis(
             report.visits, min(max((1 + report.value) / 2, 0), 1), report.score, choices
@@ -109,6 +133,35 @@ class Analyst:
             if count >= fewest:
                 win_rates[point_of_move(candidate.move, self._shape)] = (1 + total / count) / 2
         return win_rates
+
+    def impression(self) -> Impression:
+        """Evaluate the position once."""
+        self._impression = self._impression or self._first_impression()
+        return self._impression
+
+    def _first_impression(self) -> Impression:
+        search, position = self._player.search, copy_record(self._position)
+        position.advantage, details = search.advantage, {}
+        value = score = deviation = None
+        if search.evaluator:
+            found = evaluate_positions(search.evaluator, self._player.encoder, [position], [0])
+            details = {name: float(values[0]) for name, values in found.details.items()}
+            value, deviation = float(found.value[0]), details.get("score_deviation")
+            score = 0.0 if found.score is None else float(found.score[0])
+            if "self_play_score_square" in details:
+                variance = details["self_play_score_square"] - details["self_play_score"] ** 2
+                deviation = max(variance, 0.0) ** 0.5
+        if value is None or score is None or deviation is None:
+            leads = rollout_leads(self._player.tables, position, DEVIATION_ROLLOUTS)
+            deviation = float(leads.std(ddof=1))
+            if value is None or score is None:
+                value, score = float(np.sign(leads).mean()), float(leads.mean())
+        return Impression((1 + value) / 2, score, deviation, details)
+
+    def ownership_deviation(self) -> np.ndarray:
+        """Return [points]: how far the search's leaves differ. It is 0 where there is only one."""
+        deviation = self._player.search.ownership_deviation()
+        return np.zeros(self._shape.points) if deviation is None else deviation
 
     def policy(self) -> np.ndarray:
         """Return the priors, [moves] by move index, with -1 for an illegal move."""
@@ -143,7 +196,7 @@ class Analyst:
 
     def _estimate(self, position: Position) -> np.ndarray:
         if evaluator := self._player.search.evaluator:
-            result = evaluate_positions(evaluator, Encoder(evaluator.encoding), [position], [0])
+            result = evaluate_positions(evaluator, self._player.encoder, [position], [0])
             if result.ownership is not None:
                 return result.ownership[0] * (1 if position.to_move == BLACK else -1)
         return rollout_ownership(self._player.tables, position, OWNERSHIP_ROLLOUTS, seed=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.errors import KosumiError
 from ...base.shape import Size
-from ...search.evaluator import Evaluation
+from ...search.evaluator import Evaluation, Evaluator
 from ...search.inputs import Encoder
 from ...search.limits import UNLIMITED, UNTIMED, Budget, move_timer
 from ...search.pruning import children
@@ -18,8 +18,9 @@ from ...search.settings import SearchSettings
 from ...search.tree import ROOT
 from ..adapters.search import GoSearch, evaluate_positions
 from ..board.layout import BLACK, PASS, WHITE, point_of_move
-from ..board.position import Position
+from ..board.position import Position, area_komi
 from ..counting import Judgement
+from ..features.encoding import KATAGO
 from ..features.symmetry import SYMMETRIES, turned_moves
 from ..game import Game, Setup, compile_board
 from ..rollout.sampling import tree_policy
@@ -136,16 +137,42 @@ class Player:
         """The search's settings."""
         return self.search.settings
 
+    @property
+    def threads(self) -> int:
+        """The cores that the search uses."""
+        return self.search.threads
+
+    @threads.setter
+    def threads(self, count: int) -> None:
+        self.search.threads = count
+
+    @property
+    def takes_advantage(self) -> bool:
+        """Tell whether the network heeds `assume_advantage`, as only KataGo's do."""
+        return bool(self.search.evaluator and self.search.evaluator.encoding == KATAGO)
+
+    def assume_advantage(self, doublings: float, color: int) -> None:
+        """From now on, search as if `color` had 2 ** `doublings` times the other's visits."""
+        self.search.advantage = (doublings if color == BLACK else -doublings) if doublings else 0.0
+
     def configure(self, settings: SearchSettings) -> None:
         """Start afresh with other settings."""
         self.search.configure(settings)
 
     def evaluate(self, position: Position, symmetry: int = 0) -> Evaluation:
         """Return the network's own opinion, as a batch of one, with no search."""
-        if (evaluator := self.search.evaluator) is None:
+        return evaluate_positions(self._network(), self.encoder, [position], [symmetry])
+
+    def _network(self) -> Evaluator:
+        if self.search.evaluator is None:
             raise KosumiError("there is no network")
-        self._encoder = self._encoder or Encoder(evaluator.encoding)
-        return evaluate_positions(evaluator, self._encoder, [position], [symmetry])
+        return self.search.evaluator
+
+    @property
+    def encoder(self) -> Encoder:
+        """For evaluations outside the search. A new one would cost more than a small network."""
+        self._encoder = self._encoder or Encoder(self._network().encoding)
+        return self._encoder
 
     def think(
         self,
@@ -191,20 +218,24 @@ class Player:
         seconds: float = math.inf,
         avoided: np.ndarray | None = None,
         root_noise: float = 0.0,
+        root_temperature: float = 1.0,
         is_live: bool = False,
         should_stop: Callable[[], bool] = _never,
     ) -> Analyst:
         """Search at full strength, with `color` to move, and choose nothing.
 
-        `avoided` is described at `no_avoidance`, and `root_noise` spreads the visits more widely.
+        `avoided` is described at `no_avoidance`. `root_noise`, and a `root_temperature` above 1,
+        spread the visits more widely.
         An analysis that `is_live` may be stopped at any moment, so it keeps less of an old tree.
         `should_stop` is asked every 10 ms, and may read an `Analyst` meanwhile.
         """
         self.search.set_root(game, color, PRUNING_SECONDS if is_live else math.inf, avoided)
         analyst = Analyst(self, game, color)
-        if root_noise:
+        if root_noise or root_temperature != 1:
             priors = np.maximum(analyst.policy(), 0)
-            flatter = priors ** (1 / (1 + NOISE_FLATTENING * root_noise))
+            flatter = (priors / priors.max()) ** (
+                1 / (1 + NOISE_FLATTENING * root_noise) / root_temperature
+            )
             self.search.restrict(None, flatter / flatter.sum() - priors)
         self.search.run_for(seconds, visits, should_stop)
         return analyst
@@ -216,7 +247,12 @@ class Player:
     def judge(self, game: Game, seconds: float = math.inf) -> Judgement:
         """Judge life and death. Passes do not change the answer, nor does asking again."""
         position = game.position
-        key = game.setup, position.board.hash, position.komi, position.stone_balance
+        key = (
+            game.setup,
+            position.board.hash,
+            area_komi(position),
+            position.has_button and game.to_move,
+        )
         if self._judged is None or self._judged[0] != key:
             rollouts = int(min(max(seconds / ROLLOUT_SECONDS, GLANCE_ROLLOUTS), ROLLOUTS))
             has_time = SYMMETRIES * self.search.evaluation_seconds < seconds

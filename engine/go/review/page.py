@@ -64,3 +64,8 @@ def render_page(root: Node, setup: Setup, assessments: list[Assessment], method:
         (_FOLDER / f"page.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
     )
     return page.replace("/*STYLE*/", style).replace("/*SCRIPT*/", script).replace("/*DATA*/", data)
+
+
+def style_sheet() -> str:
+    """Return the pages' CSS."""
+    return (_FOLDER / "page.css").read_text(encoding="utf-8")

@@ -1,20 +1,24 @@
 """What an SGF game means: its board, komi, rules, result and main line."""
 
+import logging
 import math
 import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from ...base.errors import KosumiError
 from ...base.shape import Shape
 from ..board.layout import BLACK, EMPTY, PASS, WHITE, board_points, point_at, row_and_column
 from ..game import Game, Move, Setup
 from ..handicap import fixed_handicap
-from ..rules import Rules, parse_rules
+from ..rules import Rules, format_rules, parse_rules
 from .tree import Node, parse_sgf, read_sgf
 
 MAX_RECORD_MOVES = 20_000
@@ -25,13 +29,16 @@ _PLACEMENTS = (("AE", EMPTY), ("AB", BLACK), ("AW", WHITE))
 _TT_IS_PASS_UP_TO = 19
 _FOX_KOMI = (275, 325, 375, 550, 650, 750)  # also after an editor has dropped Fox's name
 _PROSE_KOMI = re.compile(r"[黒黑]?([0-9]{1,2})[目집](半|반)?")
+_UNIT = re.compile(r"\s*(?:[目집点點]|moku|points?|pts?\.?|子)$", re.IGNORECASE)
 _PROSE_WIN = re.compile(r"([黒黑흑]|[白백]).*[勝胜승]")
 _FOX_UNFINISHED = re.compile(r"[BW]\+0\.0[1-9]")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class GameRecord:
-    """The main line of a game. Set-up in mid-game starts it afresh."""
+    """The main line of a game. Set-up in mid-game starts its moves afresh."""
 
     setup: Setup
     moves: tuple[Move, ...]
@@ -108,13 +115,15 @@ def stated_komi(root: Node) -> float | None:
     if prose := _PROSE_KOMI.fullmatch(text):
         return int(prose[1]) + 0.5 * bool(prose[2])
     try:
-        komi = float(text.replace(",", "."))
+        komi = float(_UNIT.sub("", text).replace(",", "."))
     except ValueError:
         komi = math.nan
     if not math.isfinite(komi):
         if not root.text("KM"):
             return None
         raise KosumiError(f"KM[{text[:20]}] is not a number")
+    if text.endswith("子"):
+        return 2 * komi  # Chinese counting is in stones, each of which is worth two points
     is_from_fox = any("foxwq" in name for name in root.properties.get("AP", ()))
     if komi in _FOX_KOMI or (is_from_fox and komi % 25 == 0):
         # Hundredths of a point, or under Chinese counting of a stone, which is worth two.
@@ -132,15 +141,26 @@ def _set_up(node: Node, game: Game) -> Setup:
     stones = tuple(Move(int(colors[p]), int(p)) for p in board_points(game.size) if colors[p])
     is_handicap = len(stones) > 1 and all(color == BLACK for color, _ in stones)
     first_mover = WHITE if is_handicap and not game.moves else game.to_move
-    return replace(game.setup, stones=stones, first_mover=first_mover)
+    setup = replace(game.setup, stones=stones, first_mover=first_mover)
+    if not game.moves:
+        return setup
+    before = game.position.board.color
+    lost = game.position.stone_balance - (np.sum(before == BLACK) - np.sum(before == WHITE))
+    prisoners = setup.earlier_prisoners + int(lost)
+    return replace(setup, earlier_prisoners=prisoners, earlier_handicap=game.handicap)
 
 
 def _with_implied_handicap(setup: Setup, root: Node) -> Setup:
     """Where White starts on an empty board, HA stands for stones on the fixed points."""
     with suppress(KosumiError, ValueError):
-        points = fixed_handicap(setup.size, int(root.text("HA")))
+        points = fixed_handicap(setup.size, int(re.sub(r"\D+$", "", root.text("HA"))))
         return replace(setup, stones=tuple(Move(BLACK, point) for point in points))
     return setup
+
+
+@lru_cache(maxsize=64)  # a collection may have thousands of games with the same words
+def _warn_of_rules(stated: str, used: str) -> None:
+    log.warning("the rules %r are not known, so %s rules are used", stated, used)
 
 
 def walk_main_line(root: Node, rules: Rules) -> Iterator[Step]:
@@ -150,8 +170,11 @@ def walk_main_line(root: Node, rules: Rules) -> Iterator[Step]:
     nodes = list(root.main_line())
     if len(nodes) > MAX_RECORD_MOVES:
         raise KosumiError(f"the main line has more than {MAX_RECORD_MOVES} nodes")
-    with suppress(KosumiError):
+    try:
         rules = parse_rules(root.text("RU"))
+    except KosumiError:
+        if root.text("RU"):
+            _warn_of_rules(root.text("RU")[:40], format_rules(rules))
     shape = _shape(root)
     setup, moves = Setup(shape, stated_komi(root) or 0.0, rules), []
     for node in nodes:
@@ -170,6 +193,9 @@ def walk_main_line(root: Node, rules: Rules) -> Iterator[Step]:
                     setup = _with_implied_handicap(setup, root)
             yield Step(node, setup, moves, move)
             moves.append(move)
+    if not (moves or setup.stones) and (setup.first_mover == WHITE or "PL" not in root.properties):
+        setup = _with_implied_handicap(setup, root)
+        setup = replace(setup, first_mover=WHITE) if setup.stones else setup
     yield Step(nodes[-1], setup, moves, None)
 
 

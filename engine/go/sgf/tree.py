@@ -10,6 +10,7 @@ from sgfmill import sgf_grammar
 
 from ...base.errors import KosumiError
 from .charsets import COMMON_LEAD_BYTES, plausibility
+from .servers import server_record_to_sgf
 
 MAX_FILE_BYTES = 16 * 2**20
 MAX_ELEMENTS = 500_000  # nodes, values and variations together
@@ -19,6 +20,8 @@ GUESSING_BYTES = 2**16  # of a file's start, from which its encoding is guessed
 _START = re.compile(rb"\(\s*;|\(\s*(?=[A-Z][A-Za-z]?\[)|;\s*(?=[A-Z][A-Za-z]?\[)")
 _NEXT_GAME = re.compile(rb"\(\s*;")
 _MOVE_FOLLOWS = re.compile(rb"[\s)]*;\s*[BW]\[")
+# Outside the values, which the first branch passes over: lines of dashes, commas and the like.
+_STRAY = re.compile(rb"(\[(?:[^\\\]]|\\.?)*+\]?)|[^\w\s;()\[\]\0\x1a]+", re.DOTALL)
 _CHARSET = re.compile(rb"CA\s*\[\s*([\w -]{1,30}?)\s*\]")
 _PROPERTY = re.compile(r"\]\s*[;()\s]*[A-Z]{1,2}\[")
 _BYTE_ORDER_MARKS = (
@@ -125,9 +128,11 @@ def parse_sgf(data: bytes, *, main_line_only: bool = False) -> list[Node]:
     if sum(map(data.count, b"[;(")) > MAX_ELEMENTS:
         raise KosumiError(f"the SGF has more than {MAX_ELEMENTS} nodes, values and variations")
     text = _to_utf8(data)
+    if converted := server_record_to_sgf(text.decode()):
+        text = converted.encode()
     if not (start := _START.search(text)):
         raise KosumiError("no SGF game found")
-    text, end, games = b"(;" + text[start.end() :], 0, []
+    text, end, games = b"(;" + _STRAY.sub(rb"\1", text[start.end() :]), 0, []
     while _NEXT_GAME.search(text, end) and not (games and main_line_only):
         tokens, end = sgf_grammar.tokenise(text, end)
         root, is_closed = _build(tokens)

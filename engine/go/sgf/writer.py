@@ -8,7 +8,7 @@ from sgfmill import sgf
 from ..board.layout import BLACK, PASS, WHITE, row_and_column
 from ..game import Game
 from ..notation import COLOR_LETTERS
-from ..rules import RULE_SETS
+from ..rules import ALL_RULE_SETS, format_rules
 from .tree import parse_sgf, write_sgf
 
 
@@ -25,8 +25,8 @@ def game_to_sgf(game: Game, properties: Mapping[str, str]) -> bytes:
     record: Any = sgf.Sgf_game(lines)
     root = record.get_root()
     root.set("KM", setup.komi)
-    if name := next((name for name, rules in RULE_SETS.items() if rules == setup.rules), None):
-        root.set("RU", name.title())
+    name = format_rules(setup.rules)
+    root.set("RU", name.title() if name in ALL_RULE_SETS else name)
     if setup.stones:
         root.set_setup_stones(
             *([place(p) for c, p in setup.stones if c == side] for side in (BLACK, WHITE))
