@@ -97,7 +97,8 @@ def test_a_bad_command_names_its_cause_and_changes_nothing(gtp, command, error):
     assert gtp.ask("name") == "Kosumi"
 
 
-def test_random_commands_get_one_clean_reply_each(gtp):
+def test_random_commands_get_one_clean_reply_each(gtp, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # `printsgf` takes any word for a file
     generator = np.random.default_rng(0)
     words = [
         "b",
