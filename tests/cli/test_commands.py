@@ -90,7 +90,7 @@ def test_with_empty_caches_it_sets_up_moves_on_a_clock_and_leaves(tmp_path):
     [
         ("--weights missing.bin.gz", "missing.bin.gz"),
         ("--set speed=11", "unknown search setting"),
-        ("--rules ing", "unknown rules"),
+        ("--rules house", "unknown rules"),
         ("--seconds -1", "not a number of at least"),
         ("--ray nowhere", "cannot reach a Ray cluster at nowhere"),
         ("--ray local --ensemble", "--ensemble cannot be used"),
