@@ -45,7 +45,7 @@ def _rollouts(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 def _network(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     evaluator = blueprint.evaluator
     game = speed.benchmark_games(blueprint.tables, options.size)[1]
-    return {
+    figures = {
         "evaluator": evaluator.description,
         "evaluations_per_second_one_thread": speed.evaluation_rate(
             evaluator, game, options.seconds, 1
@@ -53,12 +53,10 @@ def _network(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
         "evaluations_per_second": speed.evaluation_rate(
             evaluator, game, options.seconds, options.threads
         ),
-        **(
-            layer_times(evaluator, speed.full_batch(evaluator, game))
-            if isinstance(evaluator, KernelEvaluator)
-            else {}
-        ),
     }
+    if isinstance(evaluator, KernelEvaluator):
+        figures |= layer_times(evaluator, speed.full_batch(evaluator, game))
+    return figures
 
 
 def _search(options: argparse.Namespace, blueprint: Blueprint) -> Figures:

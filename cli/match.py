@@ -81,8 +81,15 @@ def _pairings(options: argparse.Namespace) -> dict[Path, Terms]:
     usual_komi = HANDICAP_KOMI if options.handicap else Setup.komi
     komi = usual_komi if options.komi is None else options.komi
     terms = Terms(
-        *(options.first, options.second, options.size, komi, options.rules),
-        *(options.handicap, options.opening_moves, options.seed, options.clock),
+        first=options.first,
+        second=options.second,
+        size=options.size,
+        komi=komi,
+        rules=options.rules,
+        handicap=options.handicap,
+        opening_moves=options.opening_moves,
+        seed=options.seed,
+        clock=options.clock,
     )
     opening(terms, 0)  # refuses a handicap that the board cannot take
     folder = options.out or Path(time.strftime("runs/match-%Y%m%d-%H%M%S"))

@@ -1,3 +1,4 @@
+import sys
 import threading
 from dataclasses import replace
 from itertools import islice
@@ -215,7 +216,8 @@ def test_a_search_keeps_every_device_busy_with_fixed_shapes(network, tables, jax
         return forward(weights, planes, scalars)
 
     evaluator.forward = watched
-    search = GoSearch(evaluator, tables, PRESETS["alphazero"], threads=1)
+    # This preset searches widely, so that one batch does not hold every leaf worth visiting.
+    search = GoSearch(evaluator, tables, PRESETS["alphago-zero"], threads=1)
     search.set_root(Game(Setup(5)), 1)
     search.run(1200)
     assert search.visits == 1200 and overlapped.is_set()
@@ -237,3 +239,9 @@ def test_padding_does_not_change_the_outputs(network, tables, jax_devices):
     evaluator, inputs = JaxEvaluator(network, jax_devices), sample_inputs(network, tables, 5, 3)
     alone = evaluator.evaluate(Inputs(inputs.planes[:1], inputs.scalars[:1]))
     np.testing.assert_allclose(evaluator.evaluate(inputs).logits[:1], alone.logits, atol=1e-4)
+
+
+def test_int8_without_its_runtime_names_the_package(network, tables, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    with pytest.raises(KosumiError, match="package onnxruntime"):
+        make_evaluator(replace(network, digest="untried"), tables, "cpu", "int8")

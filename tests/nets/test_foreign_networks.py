@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gtp_harness import Client, parse_raw_network
+from gtp_harness import Client, assert_same_answer, parse_raw_network
 from helpers import peer, random_game
 from kosumi import weights
 from kosumi.engine.base.errors import KosumiError
@@ -20,20 +20,11 @@ from random_networks import KATAGO_DESIGNS, katago_file, leela_file
 
 # What KataGo 1.17.2 answered to each case's `commands`, with the files of `random_networks`.
 RECORDED = Path(__file__).parents[1] / "data" / "katago_answers.json"
-TOLERANCE = 0.002
 
 
 def written(tmp_path, content):
     (tmp_path / "network").write_bytes(content)
     return tmp_path / "network"
-
-
-def assert_same_answer(ours, expected):
-    for key, numbers in expected.items():
-        numbers = np.array(numbers, float).ravel()
-        is_in_points = re.search("Lead|Score|Time", key)
-        tolerance = {"atol": 0.02, "rtol": 1e-3} if is_in_points else {"atol": TOLERANCE}
-        np.testing.assert_allclose(ours[key], numbers, err_msg=key, **tolerance)
 
 
 @pytest.mark.parametrize("design", KATAGO_DESIGNS)
@@ -119,7 +110,7 @@ BAD_FILES = {
     "beyond any real network": lambda: changed(b"3\n3\n22\n32", b"9\n9\n16000\n16000"),
     "block kind 'mamba_block'": lambda: changed(b"gpool_block", b"mamba_block"),
     "activation 'ACTIVATION_GELU'": lambda: changed(b"_MISH", b"_GELU"),
-    "metadata encoder": lambda: changed(b"120\n0\n", b"120\n1\n"),
+    "number of metadata inputs": lambda: changed(b"120\n0\n", b"120\n1\n"),
     "dilation": lambda: changed(b"32\n1\n1\n", b"32\n2\n2\n"),
     "not a finite number": lambda: katago_file("v15")[:-5] + b"\xff\xff\xff\xff\n",
     "more data follows": lambda: katago_file("v15") + b"1 2 3",

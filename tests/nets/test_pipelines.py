@@ -301,14 +301,14 @@ def test_the_same_loop_learns_another_game(tmp_path):
     style = Style(32, PRESETS["alphago-zero"], 0.25, 1.0, sampled_moves=9)
     plan = SelfPlay(style, {"policy": 1.0, "squared_error": 1.0}, 600, 6.0, 48, match_games=2)
     recipe = replace(recipe, kernel_threads=2, warm_up_steps=10, decay_share=0)
-    learnt = load_network(train_by_self_play(arena, plan, recipe, tmp_path, 4, {}))
-    run, start = Run(recipe, {}, tmp_path, 4), load_network(tmp_path / "pool" / "0000.safetensors")
+    learnt = load_network(train_by_self_play(arena, plan, recipe, tmp_path, 10, {}))
+    run, start = Run(recipe, {}, tmp_path, 10), load_network(tmp_path / "pool" / "0000.safetensors")
     likeliest = Style(1, PRESETS["alphazero"])
     before, after = (
         arena.match(run, arena.seat(each, likeliest), Seat(None), 600, 300)
         for each in (start, learnt)
     )
-    assert after > max(0.78, before + 0.12), (before, after)
+    assert after > max(0.88, before + 0.12), (before, after)
     assert b" 0.0\n" in (tmp_path / "games" / "000000.sgf").read_bytes().replace(b"-0.0", b"0.0")
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ....engine.base.errors import KosumiError
 from ....engine.base.shape import Size
 from ....engine.search.inputs import Inputs
 from ...architectures.operations import Network
@@ -20,7 +21,12 @@ class OnnxModel:
         self, network: Network, size: Size, calibration: Calibration | None, watch: bool = False
     ) -> None:
         # Importing these takes half a second, which a start on the other back end is spared.
-        import onnxruntime
+        try:
+            import onnxruntime
+        except ImportError:
+            raise KosumiError(
+                "int8, and convolutions wider than 3x3, need the package onnxruntime"
+            ) from None
 
         from .graph import build_model
 

@@ -39,7 +39,8 @@ def _try_int8(network: Network, tables: PolicyTables) -> tuple[dict[str, np.ndar
 def _cache_path(network: Network) -> Path:
     # The verdict holds for this CPU, runtime and code only; a home folder may serve several.
     code = source_hash(Path(__file__)), source_hash(Path(__file__).with_name("graph.py"))
-    setting = processor_name(), importlib.metadata.version("onnxruntime"), code
+    runtimes = [each.version for each in importlib.metadata.distributions(name="onnxruntime")]
+    setting = processor_name(), runtimes, code
     key = hashlib.sha256(repr((network.digest, setting)).encode()).hexdigest()[:32]
     return cache_folder() / "int8" / f"{key}.safetensors"
 
