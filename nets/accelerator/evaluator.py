@@ -92,8 +92,7 @@ class JaxEvaluator:
 
     def evaluate(self, inputs: Inputs) -> Evaluation:
         """Return the network's outputs."""
-        precision, replica = self.precision, self._free.get()
-        forward = _forward(self.network.architecture, precision)
+        precision, forward, replica = self.precision, self.forward, self._free.get()
         try:
             parts = [
                 self._run(

@@ -216,8 +216,7 @@ def test_a_search_keeps_every_device_busy_with_fixed_shapes(network, tables, jax
         return forward(weights, planes, scalars)
 
     evaluator.forward = watched
-    # This preset searches widely, so that one batch does not hold every leaf worth visiting.
-    search = GoSearch(evaluator, tables, PRESETS["alphago-zero"], threads=1)
+    search = GoSearch(evaluator, tables, PRESETS["alphazero"], threads=1)
     search.set_root(Game(Setup(5)), 1)
     search.run(1200)
     assert search.visits == 1200 and overlapped.is_set()
