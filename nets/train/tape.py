@@ -41,7 +41,7 @@ from ..cpu.packing import UnsupportedLayerError
 from .packed_weights import PackedWeights
 from .tape_memory import TapeMemory
 
-TILES_AT_ONCE = 50  # through a convolution: their 36 planes still fit the second-level cache
+TILES_AT_ONCE = 100  # through a convolution, for each pass over its weights and their sums
 FEWEST_INT16_CHANNELS = 32  # a narrower product gains less than the rounding costs
 
 
