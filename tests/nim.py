@@ -4,7 +4,7 @@ A move takes one to three counters from a heap, and whoever takes the last wins.
 move loses just when the heap is a multiple of four.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from kosumi.engine.base.random import mix
 from kosumi.engine.base.shape import Shape
 from kosumi.engine.search.evaluator import Evaluation
 from kosumi.engine.search.inputs import Encoding
-from kosumi.engine.search.interface import COUNTED, GOES_ON, GameDefinition
+from kosumi.engine.search.interface import COUNTED, GOES_ON, NO_MOVE, GameDefinition
 from kosumi.engine.selfplay.compiled import CompiledGame
 
 MOVES, SPACING, MOST_TAKEN = 11_259, 3_700, 3  # a move's index is SPACING times what it takes
@@ -66,6 +66,14 @@ NIM = GameDefinition(
     ending=ending,
     count=count,
 )
+
+
+@kernel
+def winning_move(scratch, position):
+    return position.heap * SPACING if 0 < position.heap <= MOST_TAKEN else NO_MOVE
+
+
+PROVED_NIM = replace(NIM, name="ProvedNim", has_proofs=True, winning_move=winning_move)
 
 
 def heaps(*sizes):

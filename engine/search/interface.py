@@ -19,6 +19,7 @@ from ..base.shape import Shape
 # What `ending` says of a position. A game that has ended by agreement is judged by the network
 # or a rollout, as Go is where the players take the dead stones off together.
 GOES_ON, COUNTED, AGREED = 0, 1, 2
+NO_MOVE = -1
 
 Position: TypeAlias = Any  # a record of the game's `position` type
 Scratch: TypeAlias = Any  # a record of its `scratch` type, which belongs to one thread
@@ -38,6 +39,11 @@ def _keep_all(position: Position, moves: np.ndarray) -> int:
 @kernel
 def _no_owners(scratch: Scratch, position: Position, ownership: np.ndarray) -> None:
     pass
+
+
+@kernel
+def _no_winning_move(scratch: Scratch, position: Position) -> int:
+    return NO_MOVE
 
 
 @kernel
@@ -99,6 +105,11 @@ class GameDefinition:
     mark_owners: Callable[[Scratch, Position, np.ndarray], None] = _no_owners
     # Moves to the front the legal moves that let play without a search end, and counts them.
     keep_sensible: Callable[[Position, np.ndarray], int] = _keep_all
+
+    # Whether a win is all that counts, with no score, so that the search may prove wins and losses.
+    has_proofs: bool = False
+    # For such a game, a legal move that wins at once, or NO_MOVE. It may overlook some.
+    winning_move: Callable[[Scratch, Position], int] = _no_winning_move
 
     # AlphaGo's search needs three more: the score at the end of a rollout, the tree policy's
     # priors for some moves, and a way to tell the rollouts of the tree's best move.

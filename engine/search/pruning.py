@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.jit import kernel
 from .selection import visits_of
-from .tree import EXPANDED, LEAF, NO_NODE, ROOT, Tree
+from .tree import EXPANDED, LEAF, NO_NODE, ROOT, UNPROVED, Tree
 
 _VISIT_CLASSES = 32  # by power of two
 
@@ -73,5 +73,6 @@ def keep_subtree(tree: Tree, root: int, max_edges: int) -> None:
     # Edges may only move down, so they are moved in the order in which they lie.
     expanded = np.flatnonzero(tree.nodes["edge_count"][:count])
     order = expanded[np.argsort(tree.nodes["first_edge"][expanded])]
+    tree.nodes["proof"][ROOT] = UNPROVED
     tree.counters["edges"] = _compact_edges(tree, order, numbers)
     tree.counters["nodes"], tree.counters["is_full"] = count, 0

@@ -9,8 +9,8 @@ import numpy as np
 from ..base.atomics import load
 from ..base.jit import Records, kernel
 from .pruning import children
-from .selection import likeliest_edge, mean_score, mean_value, score_bonus, visits_of
-from .tree import EXPANDED, ROOT, Tree
+from .selection import likeliest_edge, mean_score, mean_value, proved_worth, score_bonus, visits_of
+from .tree import EXPANDED, ROOT, UNPROVED, Tree
 
 MAX_VARIATION = 20
 CONTENDER_SHARE = 0.15  # of the most visits, to be chosen on its bound or to count as best valued
@@ -28,6 +28,7 @@ class Candidate(NamedTuple):
     utility: float  # the value with the score term
     deviation: float  # of the mean value
     node: int
+    proof: int = UNPROVED  # n if it wins with the nth ply, and -n if it loses so
 
     @property
     def win_rate(self) -> float:
@@ -53,6 +54,8 @@ class Report:
     @property
     def is_undecided(self) -> bool:
         """Tell whether the most visited move is not also the best valued."""
+        if self.candidates[0].proof:
+            return False
         most = max(self.candidates, key=lambda candidate: candidate.visits)
         return any(c.utility > most.utility for c in self.contenders)
 
@@ -99,6 +102,13 @@ def variation_with_visits(tree: Tree, candidate: Candidate) -> tuple[list[int], 
     return [candidate.move, *moves[:length].tolist()], [candidate.visits, *visits[:length].tolist()]
 
 
+def _with_proof(candidate: Candidate, proof: int) -> Candidate:
+    if proof == UNPROVED:
+        return candidate
+    value = math.copysign(1.0, proof)
+    return candidate._replace(value=value, utility=value, deviation=0.0, proof=proof)
+
+
 def make_report(tree: Tree, parameters: Records) -> Report:
     """Report on the allowed moves of an expanded root; if none was visited, on the likeliest."""
     edges = children(tree, ROOT).copy()
@@ -116,14 +126,19 @@ def make_report(tree: Tree, parameters: Records) -> Report:
         for move, prior, row, node in found
         if row[0]
     ]
-    if not candidates:
-        best = int(priors.argmax())
-        move, prior = int(edges["move"][best]), float(priors[best])
-        candidates = [Candidate(move, 0, prior, -value, -score, -value, 1.0, 0)]
+    if tree.nodes["proof"][nodes].any():
+        candidates = [_with_proof(c, int(tree.nodes["proof"][c.node])) for c in candidates]
+    if all(candidate.proof < 0 for candidate in candidates):
+        untried = np.where(np.isin(edges["move"], [c.move for c in candidates]), -1, priors)
+        if untried[best := int(untried.argmax())] >= 0 or not candidates:
+            move, prior = int(edges["move"][best]), float(priors[best])
+            candidates.append(Candidate(move, 0, prior, -value, -score, -value, 1.0, 0))
     candidates.sort(key=lambda candidate: (-candidate.visits, -candidate.utility))
     deviations = float(parameters["confidence_deviations"][0])
     report = Report(int(visits), -value, -score, candidates)
     if deviations and (contenders := report.contenders):
         choice = max(contenders, key=lambda c: c.utility - deviations * c.deviation)
         candidates.sort(key=lambda candidate: candidate is not choice)
+    if any(candidate.proof for candidate in candidates):
+        candidates.sort(key=lambda c: -proved_worth(c.proof) if c.proof else 0)
     return report

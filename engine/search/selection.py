@@ -12,19 +12,26 @@ import numpy as np
 from ..base.atomics import add, load
 from ..base.jit import kernel
 from .settings import Parameters
-from .tree import EXPANDED, NO_NODE, ROOT, Tree, child_of
+from .tree import EXPANDED, NO_NODE, ROOT, UNPROVED, Tree, child_of
 
 USUAL_SPREAD, USUAL_SPREAD_VISITS = 0.4, 2  # a deviation of values, and the evidence it counts as
 LEAST_SPREAD = 0.06  # where the winner is certain, the score still varies
 JUST_BELOW_ZERO = -1e-30  # a prior of 0 may be chosen, and a negative one is forbidden
 NO_EDGE = -1
 SELECT = -1  # in place of a first move
+CERTAIN = 1e12  # beyond any Q + U, and any count of visits
 
 
 @kernel
 def visits_of(node: Any) -> int:
     """Return the finished simulations through a node."""
     return max(node.value_visits, node.rollout_visits)
+
+
+@kernel
+def proved_worth(proof: int) -> float:
+    """Rank a proved move against all others: a quick win first, and a quick loss last."""
+    return CERTAIN / proof
 
 
 @kernel
@@ -96,6 +103,8 @@ def _is_tried(child: Any, parameters: Parameters) -> bool:
 @kernel
 def _tried_worth(child: Any, urge: float, parent_score: float, parameters: Parameters) -> float:
     """Return Q + U with the virtual loss and the score term. `urge` is U before any visit."""
+    if child.proof != UNPROVED:
+        return proved_worth(child.proof)
     visits, lost = visits_of(child), child.in_flight * parameters.virtual_loss
     worth = mean_value(child, parameters, lost) + urge / (1 + visits + lost)
     return worth + score_bonus(child, parent_score, parameters) if visits else worth
@@ -140,7 +149,7 @@ def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
 def descend(
     tree: Tree, parameters: Parameters, first_move: int, path: np.ndarray, line: np.ndarray
 ) -> tuple[int, bool]:
-    """Select from the root down to a leaf, adding virtual loss on the way.
+    """Select from the root down to a leaf or a proved node, adding virtual loss on the way.
 
     `first_move` is a move of the root, or SELECT. The nodes go in `path` and the moves between them
     in `line`. Returns the number of nodes, and False if the tree had no room for the leaf.
@@ -150,7 +159,7 @@ def descend(
         add(tree.nodes[node], "in_flight", 1)
         path[length] = node
         length += 1
-        if load(tree.nodes[node], "state") != EXPANDED:
+        if load(tree.nodes[node], "state") != EXPANDED or tree.nodes[node].proof != UNPROVED:
             return length, True
         if node == ROOT and first_move != SELECT:
             edge = int(tree.nodes[ROOT].first_edge)
@@ -165,11 +174,14 @@ def descend(
 
 @kernel
 def likeliest_edge(tree: Tree, node: int) -> int:
-    """Return an expanded node's most visited edge, the prior breaking ties."""
-    best, best_count = -1, -1.0
+    """Return an expanded node's best proved or most visited edge, the prior breaking ties."""
+    best, best_count = NO_EDGE, -math.inf
     first = tree.nodes[node].first_edge
     for edge in range(first, first + tree.nodes[node].edge_count):
-        count = visits_of(tree.nodes[load(tree.edges[edge], "child")]) + tree.edges[edge].prior
+        child = tree.nodes[load(tree.edges[edge], "child")]
+        count = visits_of(child) + tree.edges[edge].prior
+        if child.proof != UNPROVED:
+            count = proved_worth(child.proof)
         if count > best_count:
             best, best_count = edge, count
     return best

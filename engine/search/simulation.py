@@ -14,10 +14,12 @@ from ..base.jit import Records, kernel, template
 from ..base.random import uniform
 from .cache import LOGIT_STEP, LOWEST_LOGIT, recall, remember
 from .interface import COUNTED, GOES_ON, Knowledge, Position, game
+from .proofs import back_up_proof, proof_of_leaf
 from .selection import SELECT, descend, likeliest_edge
 from .state import MAX_DEPTH, LeafBatch, Request, SharedArrays, ThreadSpace
 from .tree import (
     ROOT,
+    UNPROVED,
     Tree,
     back_up_rollout,
     back_up_value,
@@ -160,6 +162,12 @@ def gather(
         _play_line(shared, position, request)
         path = request.path[: request.length]
         ending = GOES_ON if path[-1] == ROOT else game.ending(position)
+        if game.has_proofs and has_room and path[-1] != ROOT:
+            proof = proof_of_leaf(tree, path[-1], space.game, position, ending)
+            if proof != UNPROVED:
+                back_up_proof(tree, path, proof)
+                started += 1
+                continue
         may_expand = ending == GOES_ON and len(path) < MAX_DEPTH
         if not has_room or (parameters.leaves_wait and may_expand and not claim(tree, path[-1])):
             add(counters, "budget", 1)

@@ -15,6 +15,7 @@ from ..base.jit import Records, kernel, record_type
 NO_NODE = 0  # the first node is unused, so that zeroed memory is an empty tree
 ROOT = 1
 LEAF, CLAIMED, EXPANDED = 0, 1, 2
+UNPROVED = 0
 EDGES_PER_NODE = 24  # how memory is shared between the two arrays
 
 NODE = record_type(
@@ -22,7 +23,8 @@ NODE = record_type(
     first_edge=np.int32,
     edge_count=np.int32,
     value_requested=np.int32,
-    in_flight=np.int64,  # simulations on their way through, each of which counts as virtual loss
+    in_flight=np.int32,  # simulations on their way through, each of which counts as virtual loss
+    proof=np.int32,  # see `proofs`
     value_visits=np.int32,  # N_v
     rollout_visits=np.int32,  # N_r
     value_sum=np.float64,  # W_v

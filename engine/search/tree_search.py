@@ -17,11 +17,12 @@ from .cache import empty_cache
 from .evaluator import Evaluator
 from .interface import GameDefinition, Knowledge, Position
 from .limits import UNLIMITED
+from .proofs import prove_win_at_root
 from .pruning import children, keep_subtree
 from .remote import Station, StationWorker
 from .report import Report, make_report
 from .settings import SearchSettings, pack_settings
-from .state import SIDES, SharedArrays
+from .state import REQUEST, SIDES, SharedArrays
 from .tree import EDGES_PER_NODE, NO_NODE, ROOT, clear_tree, new_tree
 from .worker import SearchWorker
 
@@ -194,6 +195,9 @@ class TreeSearch:
         if node == NO_NODE:
             self._expand_root()
         self.restrict(None)
+        if self.game.has_proofs:
+            prove = self.game.compiled(prove_win_at_root)
+            prove(shared, self.workers[0].space, np.zeros(1, REQUEST))
 
     def _expand_root(self) -> None:
         self.workers[0].step(0)  # compiles, if need be, where that cannot be taken for a hang

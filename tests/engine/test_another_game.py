@@ -11,7 +11,7 @@ from kosumi.engine.search.tree import ROOT
 from kosumi.engine.search.tree_search import Root, TreeSearch
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import NEVER, Job, Seat, play_games
-from nim import NIM, SPACING, Greedy, Nim, heaps
+from nim import NIM, PROVED_NIM, SPACING, Greedy, Nim, heaps
 
 SETTINGS = PRESETS["alphago-zero"]
 
@@ -32,6 +32,34 @@ def test_the_search_finds_the_winning_move_and_keeps_its_tree(heap, threads):
     assert best.move == heap % 4 * SPACING and best.value > 0.5
     search.move_root(root(heap, heap % 4))
     assert search.visits == best.visits
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+@pytest.mark.parametrize("heap", range(1, 14))
+def test_wins_and_losses_are_proved_with_their_lengths(heap, threads):
+    search = TreeSearch(PROVED_NIM, Greedy(), SETTINGS, threads=threads, memory=2**24, seed=0)
+    search.move_root(root(heap))
+    search.run(1 if heap <= 3 else 3000)
+    best = search.report().candidates[0]
+    if heap % 4 == 0:
+        assert (best.proof, best.value) == (-heap // 2, -1)
+        return
+    assert (best.move, best.proof, best.value) == (heap % 4 * SPACING, heap // 4 * 2 + 1, 1)
+    if heap > 4:
+        search.move_root(root(heap, heap % 4, 1))
+        search.run(search.visits + 1)
+        after = search.report().candidates[0]
+        assert (after.move, after.proof) == (3 * SPACING, best.proof - 2)
+
+
+def test_an_untried_move_is_preferred_to_one_that_is_proved_to_lose():
+    search = TreeSearch(PROVED_NIM, Greedy(), SETTINGS, memory=2**24, seed=0)
+    search.move_root(root(5))
+    search.run(2)
+    assert [(c.move, c.proof) for c in search.report().candidates] == [
+        (SPACING, 0),
+        (2 * SPACING, -2),
+    ]
 
 
 def test_priors_and_the_cache_are_of_the_legal_moves_only():
