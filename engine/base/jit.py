@@ -14,10 +14,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config, types
+from numba.core import config
 from numba.extending import register_jitable
 
 from .kernel_cache import kernel_folder, source_hash
+from .linking import link_into_callers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,15 +51,11 @@ def copy_record(record: Any) -> Any:
     return stack_records([record])[0]
 
 
-def _widen(kind: Any) -> Any:
-    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
-
-
 def _compile_lazily(function: Callable[..., Any], sources: Sequence[Path]) -> Any:
     """Return a dispatcher whose code is cached for as long as `sources` stay as they are now."""
     jit: Any = numba.njit
     dispatcher = jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
-    compile_signature, specialise = dispatcher.compile, dispatcher.get_call_template
+    compile_signature = dispatcher.compile
     for source in sources:
         source_hash(source)  # remembered, since a file may change while the program runs
 
@@ -78,8 +75,7 @@ def _compile_lazily(function: Callable[..., Any], sources: Sequence[Path]) -> An
         return compile_signature(signature)
 
     dispatcher.compile = compile_or_load
-    # Left alone, Numba compiles a kernel again for each integer width and constant it is given.
-    dispatcher.get_call_template = lambda args, names: specialise(tuple(map(_widen, args)), names)
+    link_into_callers(dispatcher)
     return dispatcher
 
 
