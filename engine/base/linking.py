@@ -7,7 +7,8 @@ This file leans on Numba's private parts, as `jit.py` does.
 
 from typing import Any
 
-from numba.core import codegen, compiler, types, typing
+from numba.core import codegen, compiler, types
+from numba.core.typing.templates import make_concrete_template
 
 
 class _Instructions(codegen.JITCodeLibrary):
@@ -50,7 +51,7 @@ def link_into_callers(dispatcher: Any) -> None:
         python_signature, folded = dispatcher.fold_argument_types(tuple(map(_widen, given)), names)
         if (kinds := tuple(folded)) not in signatures:
             signatures[kinds] = lower(kinds)
-        template = typing.make_concrete_template(
+        template = make_concrete_template(
             function.__name__, key=function.__name__, signatures=[signatures[kinds]]
         )
         return template, python_signature, kinds, {}
