@@ -121,6 +121,16 @@ class SearchWorker:
         self._deliver(self._batch, *self._evaluate(self._batch))
         return started
 
+    def collect(self) -> LeafBatch:
+        """Start one simulation, whose leaf, if any, the caller evaluates with other trees' own."""
+        self._gather(self._batch, 1)
+        return self._batch
+
+    def complete(self, turned: np.ndarray, result: Evaluation) -> None:
+        """Finish what `collect` started, given its leaf's row of the table of symmetries."""
+        require_shapes(result, turned, self.points)
+        self._deliver(self._batch, turned, result)
+
     def run(self, is_repeatable: bool) -> None:
         """Search until the tree's counters say to stop, leaving nothing in flight."""
         if self._spare is not None and self.evaluator and not is_repeatable:
