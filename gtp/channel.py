@@ -54,12 +54,15 @@ class Channel:
         self._open_reply = False
         self.farewell: float | None = None  # when `quit` or the end of the input arrived
         self._interrupted = 0.0  # when GoGui's interrupt last arrived
+        self._blank_line = 0.0  # when one last arrived
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self) -> None:
         for line, is_whole in read_lines(self._source):
             if line.split() == INTERRUPT:
                 self._interrupted = time.monotonic()
+            if not line.strip():
+                self._blank_line = time.monotonic()
             if command := parse_line(line):
                 problem = "" if is_whole else f"line longer than {MAX_LINE_BYTES} bytes"
                 with self._changed:
@@ -78,6 +81,10 @@ class Channel:
     def is_interrupted(self, command: Command) -> bool:
         """Tell whether the client has asked, since this command, for an answer at once."""
         return self._interrupted >= command.received
+
+    def has_blank_line_since(self, command: Command) -> bool:
+        """Tell whether one has followed this command, which is how KataGo is told to stop."""
+        return self._blank_line >= command.received
 
     def next_command(self) -> Command | None:
         """Wait for a command; None is the end of the input."""

@@ -147,6 +147,11 @@ class Player:
         self.search.threads = count
 
     @property
+    def batch_size(self) -> int:
+        """The most positions that a thread sends to the network at once; 0 if there is none."""
+        return self.search.evaluator.batch_size if self.search.evaluator else 0
+
+    @property
     def takes_advantage(self) -> bool:
         """Tell whether the network heeds `assume_advantage`, as only KataGo's do."""
         return bool(self.search.evaluator and self.search.evaluator.encoding == KATAGO)
