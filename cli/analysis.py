@@ -13,6 +13,7 @@ from .service import (
     add_katago_arguments,
     add_service_arguments,
     announce,
+    describe_models,
     leave,
     read_parameters,
     start_service,
@@ -42,11 +43,8 @@ def run(options: argparse.Namespace) -> None:
         options.visits,
         version,
         defaults=read_parameters(options, OVERRIDABLE),
-        models=[
-            {"name": network.name, "internalName": network.name, "usesHumanSLProfile": is_human}
-            for network, is_human in ((blueprint.network, False), (blueprint.human_network, True))
-            if network
-        ],
+        models=describe_models(blueprint),
+        is_strict=options.as_katago,
     )
     announce(options, "Started, ready to begin handling requests")
     try:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..engine.base.errors import KosumiError
 from ..engine.base.machine import available_cores
-from ..gtp.parameters import NO_TIME_LIMIT, PARAMETERS, read_parameter
+from ..gtp.parameters import NO_TIME_LIMIT, PARAMETERS, is_switched_off, read_parameter
 from .config import text_encoding
 from .values import path
 
@@ -21,6 +21,7 @@ _FLAGS = {"visits", "seconds", "threads", "lag", "rank"}
 _RULE_KEYS = {"koRule": "ko", "scoringRule": "score", "taxRule": "tax"}
 _RULE_KEYS |= {"multiStoneSuicideLegal": "sui", "hasButton": "button"}
 _RULE_KEYS |= {"whiteHandicapBonus": "whb", "friendlyPassOk": "fpok"}
+_KATAGO_DEFAULTS = {"reportAnalysisWinratesAs": "SIDETOMOVE", "wideRootNoise": "0.04"}
 _ONLY_IN_GAMES = {"ponder", "resign", "lag", "ogs_chat"}
 
 
@@ -71,7 +72,7 @@ def _config_words(keys: dict[str, str], is_gtp: bool) -> tuple[list[str], list[s
     for key, text in keys.items():
         parameter = PARAMETERS.get(key)
         if parameter is None or (not is_gtp and parameter.field in _ONLY_IN_GAMES):
-            ignored.append(key)
+            ignored += [] if is_switched_off(key, text) else [key]
         elif parameter.is_search_setting:
             words.append(f"--set={parameter.field}={read_parameter(key, text)}")
         elif parameter.field in _FLAGS and is_gtp:
@@ -92,7 +93,7 @@ def _from_katago(command: str, words: list[str]) -> tuple[list[str], list[str]]:
     parser.add_argument("-analysis-threads")
     parser.add_argument("-quit-without-waiting", action="store_true")
     given, own = parser.parse_known_args(words)
-    keys = {"reportAnalysisWinratesAs": "SIDETOMOVE"}
+    keys = dict(_KATAGO_DEFAULTS)
     for file in given.config:
         keys |= read_katago_config(file)
     for text in filter(str.strip, ",".join(given.override_config).split(",")):

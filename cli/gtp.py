@@ -19,6 +19,7 @@ from .service import (
     add_katago_arguments,
     add_service_arguments,
     announce,
+    describe_models,
     leave,
     read_parameters,
     start_service,
@@ -58,6 +59,8 @@ def _start(channel: Channel, options: argparse.Namespace) -> Engine:
         only_size=blueprint.only_size,
         live_graphics=options.live_graphics,
         ogs_chat=options.ogs_chat,
+        as_katago=options.as_katago,
+        models=describe_models(blueprint),
     )
     playing = replace(playing, **read_parameters(options, vars(playing)))
     if playing.advantage and not isinstance(

@@ -8,13 +8,16 @@ import signal
 import sys
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, BinaryIO, NoReturn
+from typing import TYPE_CHECKING, Any, BinaryIO, NoReturn
 
 from ..engine.base.errors import KosumiError
 from ..gtp.parameters import PARAMETERS, read_parameter
 from ..nets.cluster.connection import stop_local_cluster
 from .foreign import KATAGO_VERSION
 from .values import path
+
+if TYPE_CHECKING:  # GTP answers its first commands before Numba is loaded
+    from ..api.builder import Builder
 
 
 def add_service_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +31,7 @@ def add_katago_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags that KataGo's command line is turned into."""
     add = parser.add_argument
     add("--parameter", action="append", default=[], metavar="NAME=VALUE", help="one of KataGo's")
-    add("--as-katago", action="store_true", help="write the start-up lines that KataGo writes")
+    add("--as-katago", action="store_true", help="start and take input as KataGo does")
 
 
 def read_parameters(options: argparse.Namespace, fields: Collection[str]) -> dict[str, Any]:
@@ -40,6 +43,20 @@ def read_parameters(options: argparse.Namespace, fields: Collection[str]) -> dic
             raise KosumiError(f"{name} cannot be set by --parameter here")
         values[PARAMETERS[name].field] = value
     return values
+
+
+def describe_models(builder: "Builder") -> list[dict[str, Any]]:
+    """Return the networks as KataGo lists its own, but for what depends on the device."""
+    return [
+        {
+            "name": network.name,
+            "internalName": network.name,
+            "usesHumanSLProfile": is_human,
+            "version": getattr(network.architecture, "version", 0),  # only KataGo's have one
+        }
+        for is_human, network in ((False, builder.network), (True, builder.human_network))
+        if network
+    ]
 
 
 def katago_banner() -> str:

@@ -38,7 +38,7 @@ class _Request:
 def _parse_request(game: Game, words: list[str], is_katago: bool) -> _Request:
     color = parse_color(words.pop(0)) if words and is_color(words[0]) else game.to_move
     request, flags = _Request(color, is_katago), EXTRAS if is_katago else ()
-    if words and words[0][0].isdigit():
+    if words and words[0][0] in "0123456789.":
         words.insert(0, "interval")
     remaining = iter(words)
     for key in remaining:
@@ -50,15 +50,15 @@ def _parse_request(game: Game, words: list[str], is_katago: bool) -> _Request:
         if key == "interval":
             request.interval = parse_number(values[0], key, low=0) / 100 or math.inf
         elif key == "minmoves":
-            request.min_moves = parse_integer(values[0], key)
+            request.min_moves = parse_integer(values[0], key, low=0)
         elif key == "maxmoves":
-            request.max_moves = max(parse_integer(values[0], key), 1)
+            request.max_moves = max(parse_integer(values[0], key, low=0), 1)
         elif key in flags:
             request.extras |= {key} if parse_flag(values[0], key) else set()
         else:
             vertices = [v for v in values[1].split(",") if v and v.lower() != "resign"]
             points = [parse_vertex(vertex, game.size) for vertex in vertices]
-            whose, depth = parse_color(values[0]), parse_integer(values[2], "depth")
+            whose, depth = parse_color(values[0]), parse_integer(values[2], "depth", low=0)
             avoid_moves(request.avoided, game.size, whose, points, depth, all_but=key == "allow")
     return request
 
@@ -85,18 +85,20 @@ class _Reporter:
         self._sign = 1 if session.options.viewpoint in (None, request.color) else -1
 
     def _entry(self, analyst: Analyst, order: int, choice: Choice) -> str:
-        extras = self._request.extras
-        line = [format_vertex(point, self._session.game.size) for point in choice.line]
+        extras, length = self._request.extras, self._session.options.line_length + 1
+        line = [format_vertex(point, self._session.game.size) for point in choice.line[:length]]
         shares = {"winrate": choice.win_rate, "prior": choice.prior, "lcb": choice.lower_bound}
         words = [f"info move {line[0]}"]
         if self._request.is_katago:
-            words.append(_pairs(move_fields(choice, analyst.impression(), self._sign)))
+            words.append(_pairs(move_fields(choice, analyst, self._sign)))
         else:
+            if self._sign < 0:
+                shares |= {name: 1 - shares[name] for name in ("winrate", "lcb")}
             words.append(f"visits {choice.visits}")
             words += [f"{name} {round(share * SCALE)}" for name, share in shares.items()]
         words += [f"order {order} pv", *line]
         for name in sorted(extras & {"pvVisits", "pvEdgeVisits"}, reverse=True):
-            words += [name, *map(str, choice.line_visits)]
+            words += [name, *map(str, choice.line_visits[:length])]
         if "movesOwnership" in extras:
             words += ["movesOwnership", _decimals(self._sign * analyst.ownership(choice.point))]
         if "movesOwnershipStdev" in extras:  # of a single evaluation
@@ -109,6 +111,8 @@ class _Reporter:
             player, self._session.game, request.color
         )
         found = analyst.analysis(request.max_moves, request.min_moves)
+        if "movesOwnership" in request.extras and analyst.impression().ownership is not None:
+            analyst.foresee(choice.point for choice in found.choices)
         parts = [self._entry(analyst, order, choice) for order, choice in enumerate(found.choices)]
         if "rootInfo" in request.extras:
             parts += ["rootInfo", _pairs(root_fields(found, analyst.impression(), self._sign))]
@@ -128,7 +132,7 @@ def _analyze(session: Session, *words: str, is_katago: bool) -> None:
     request, channel = _parse_request(session.game, list(words), is_katago), session.channel
 
     def should_stop() -> bool:
-        return channel.has_news() or session.should_hurry()
+        return session.should_cancel() or session.should_hurry()
 
     channel.open_reply(session.command)
     if not should_stop() and (player := session.player(give_up=should_stop)):
@@ -154,10 +158,10 @@ def _genmove_analyze(
 
     def watch(player: Player) -> bool:
         reporter.poll(player)
-        return may_cancel and session.channel.has_news()
+        return may_cancel and session.should_cancel()
 
     point = session.think(Turn(request.color, avoided=request.avoided), watch)
-    if may_cancel and session.channel.has_news():
+    if may_cancel and session.should_cancel():
         return "play cancelled"
     # Some clients read only the last report, so there is one even after the shortest search.
     if (player := session.player(0)) and player.findings(session.game, request.color):
@@ -165,6 +169,21 @@ def _genmove_analyze(
     if plays:
         session.commit(request.color, point)
     return f"play {format_move(point, session.game.size)}"
+
+
+def _benchmark(session: Session, count: str) -> str:
+    visits, player, game = (
+        parse_integer(count, "visits", low=1),
+        session.ready_player(),
+        session.game,
+    )
+    player.forget()
+    started = time.perf_counter()
+    done = player.analyse(
+        game, game.to_move, visits=visits, should_stop=session.should_hurry
+    ).visits
+    rate = done / (time.perf_counter() - started)
+    return f"numSearchThreads = {player.threads}: {done} visits, visits/s = {rate:.2f}"
 
 
 COMMANDS: dict[str, Handler] = {
@@ -176,5 +195,6 @@ COMMANDS: dict[str, Handler] = {
     "kata-search_analyze_cancellable": partial(
         _genmove_analyze, is_katago=True, plays=False, may_cancel=True
     ),
+    "kata-benchmark": _benchmark,
     "stop": lambda session: None,  # any command ends an analysis
 }

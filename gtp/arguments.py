@@ -9,10 +9,12 @@ from ..engine.go.notation import format_vertex
 from ..engine.go.play.player import RESIGN
 
 
-def parse_integer(text: str, what: str) -> int:
-    """Read a whole number."""
+def parse_integer(text: str, what: str, low: float = -math.inf) -> int:
+    """Read a whole number of at least `low`."""
     if not re.fullmatch(r"[-+]?[0-9]{1,18}", text):
         raise KosumiError(f"syntax error: {what} {text[:40]!r} is not a whole number")
+    if int(text) < low:
+        raise KosumiError(f"syntax error: {what} {text} is below {low:g}")
     return int(text)
 
 

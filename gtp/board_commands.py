@@ -27,18 +27,14 @@ def _require_shape(session: Session, shape: Shape) -> None:
         raise KosumiError(f"unacceptable size: this network plays {only}x{only} only")
 
 
-def _rectangular_boardsize(session: Session, width: str, height: str) -> None:
-    shape = Shape(columns=parse_integer(width, "size"), rows=parse_integer(height, "height"))
+def _boardsize(session: Session, size: str, height: str | None = None) -> None:
+    if height is None:
+        size, height = size.split(":", 1) if ":" in size else (size, size)
+    shape = Shape(columns=parse_integer(size, "size"), rows=parse_integer(height, "height"))
     _require_shape(session, shape)
     session.change_setup(size=shape)
     session.refill_clocks()
     session.prepare()
-
-
-def _boardsize(session: Session, size: str, height: str | None = None) -> None:
-    if height is None:
-        size, height = size.split(":", 1) if ":" in size else (size, size)
-    _rectangular_boardsize(session, size, height)
 
 
 def _clear_board(session: Session) -> None:
@@ -55,7 +51,8 @@ def _rules(session: Session, name: str) -> None:
 
 
 def _play(session: Session, color: str, vertex: str) -> None:
-    session.game.play(parse_color(color), parse_vertex(vertex, session.game.size))
+    move = parse_color(color), parse_vertex(vertex, session.game.size)
+    session.game.play(*move, allows_suicide=session.options.as_katago)
 
 
 def _undo(session: Session) -> None:
@@ -82,7 +79,8 @@ def _place_free_handicap(session: Session, count: str) -> str:
 def _set_free_handicap(session: Session, *vertices: str) -> None:
     shape = session.game.shape
     points = [parse_vertex(vertex, shape) for vertex in vertices]
-    if not 2 <= len(points) < shape.points or PASS in points or len(set(points)) < len(points):
+    fewest = 0 if session.options.as_katago else 2
+    if not fewest <= len(points) < shape.points or PASS in points or len(set(points)) < len(points):
         raise KosumiError("bad vertex list")
     _place_handicap(session, points)
 
@@ -112,7 +110,7 @@ def _printsgf(session: Session, *words: str) -> str | None:
 
 COMMANDS: dict[str, Handler] = {
     "boardsize": _boardsize,
-    "rectangular_boardsize": _rectangular_boardsize,
+    "rectangular_boardsize": _boardsize,
     "clear_board": _clear_board,
     "komi": _komi,
     "get_komi": lambda session: f"{session.game.setup.komi:g}",

@@ -1,32 +1,40 @@
 """An analysis under KataGo's names, which its GTP lines and its JSON share."""
 
 import hashlib
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
-from ..engine.go.board.layout import EDGE, move_of_point
+import numpy as np
+
+from ..engine.base.shape import Size
+from ..engine.go.board.layout import EDGE, board_points
 from ..engine.go.features.symmetry import turned_moves
 from ..engine.go.game import Game
-from ..engine.go.play.analysis import Analysis, Choice, Impression
+from ..engine.go.play.analysis import Analysis, Analyst, Choice
+from ..engine.go.play.impression import Impression
+from ..engine.go.play.player import Player
 
 UNKNOWN = -1.0  # KataGo's value for a head that the network lacks
 
 
-def _outlook(win_rate: float, score: float, impression: Impression, sign: int) -> dict[str, float]:
+def _outlook(win_rate: float, score: float, deviation: float, sign: int) -> dict[str, float]:
     return {
         "winrate": 0.5 + sign * (win_rate - 0.5),
         "scoreMean": sign * score,
-        "scoreStdev": impression.score_deviation,
+        "scoreStdev": deviation,
         "scoreLead": sign * score,
         "scoreSelfplay": sign * score,
     }
 
 
-def move_fields(choice: Choice, impression: Impression, sign: int) -> dict[str, float]:
+def move_fields(choice: Choice, analyst: Analyst, sign: int) -> dict[str, float]:
     """Return a move's figures. `sign` is 1 for its player's point of view, and otherwise -1."""
     return {
         "visits": choice.visits,
         "edgeVisits": choice.visits,
         "utility": sign * choice.utility,
-        **_outlook(choice.win_rate, choice.score, impression, sign),
+        **_outlook(choice.win_rate, choice.score, analyst.score_deviation(choice), sign),
         "prior": choice.prior,
         "lcb": 0.5 + sign * (choice.lower_bound - 0.5),
         "utilityLcb": sign * choice.utility_bound,
@@ -40,9 +48,9 @@ def root_fields(found: Analysis, impression: Impression, sign: int) -> dict[str,
     return {
         "visits": found.visits,
         "utility": sign * (2 * found.win_rate - 1),
-        **_outlook(found.win_rate, found.score, impression, sign),
+        **_outlook(found.win_rate, found.score, impression.score_deviation, sign),
         "weight": float(found.visits),
-        "rawStWrError": details["value_error"] / 2 if "value_error" in details else UNKNOWN,
+        "rawStWrError": details.get("value_error", UNKNOWN) / 2,
         "rawStScoreError": details.get("score_error", UNKNOWN),
         "rawVarTimeLeft": details.get("variance_time", UNKNOWN),
     }
@@ -59,12 +67,38 @@ def raw_fields(impression: Impression, sign: int) -> dict[str, float]:
     }
 
 
+def human_fields(impression: Impression, sign: int) -> dict[str, float]:
+    """Return a human-style network's own figures."""
+    details = impression.details
+    return {
+        "humanWinrate": 0.5 + sign * (impression.win_rate - 0.5),
+        "humanScoreMean": sign * details.get("self_play_score", impression.score),
+        "humanScoreStdev": impression.score_deviation,
+        "humanStWrError": details.get("value_error", UNKNOWN) / 2,
+        "humanStScoreError": details.get("score_error", UNKNOWN),
+    }
+
+
+def model_fields(models: Sequence[dict[str, Any]], player: Player) -> list[dict[str, Any]]:
+    """Return the networks' descriptions, with how the player runs them."""
+    is_half = str("float16" in player.description).lower()
+    running = {"maxBatchSize": player.batch_size, "usingFP16": is_half}
+    return [model | running for model in models]
+
+
+@cache
+def _turned_points(size: Size) -> np.ndarray:
+    return board_points(size)[turned_moves(size)[:, :-1]]
+
+
 def hash_fields(game: Game, color: int) -> dict[str, str]:
     """Return a name for the position, and one that it shares with its mirror images."""
-    marks, ko = game.stones().ravel().copy(), game.position.board
-    if ko.ko and ko.ko_color == color:
-        marks[move_of_point(int(ko.ko), game.size)] = EDGE
-    start = bytes([color, *game.shape])
-    images = marks[turned_moves(game.size)[:, :-1]]
-    names = [hashlib.blake2b(start + each.tobytes(), digest_size=16).hexdigest() for each in images]
-    return {"thisHash": names[0].upper(), "symHash": min(names).upper()}
+    board = game.position["board"]
+    marks, start = board["color"].copy(), bytes([color, *game.shape])
+    if board["ko"] and board["ko_color"] == color:
+        marks[board["ko"]] = EDGE
+    images = [image.tobytes() for image in marks[_turned_points(game.size)]]
+    return {
+        name: hashlib.blake2b(start + image, digest_size=16).hexdigest().upper()
+        for name, image in (("thisHash", images[0]), ("symHash", min(images)))
+    }

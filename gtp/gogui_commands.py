@@ -102,7 +102,7 @@ COMMANDS: dict[str, Handler] = {
     "set_position": partial(_setup, replaces=True),  # KataGo's
     "gogui-setup_player": _setup_player,
     "gg-undo": _undo_many,
-    "cputime": lambda session: f"{time.process_time():.3f}",
+    **dict.fromkeys(("cputime", "gomill-cpu_time"), lambda session: f"{time.process_time():.3f}"),
     "kosumi-parameters": _parameters,
     "kosumi-search_parameters": _search_parameters,
 }

@@ -21,7 +21,7 @@ class Job:
     number: int
     seconds: float = 0.0  # spent on it so far
     is_terminated: bool = False
-    is_done: bool = False
+    is_waiting: bool = True  # and neither running nor done
     result: dict[str, Any] | None = None  # from before it gave way
 
     @property
@@ -36,29 +36,45 @@ class Job:
 
 
 class JobQueue:
-    """A heap, which the caller locks. A job stays in it while it runs."""
+    """A heap, which the caller locks. A job may have several entries, of which one counts."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[tuple, int, Job]] = []
+        self._heap: list[tuple[tuple, int, int, Job]] = []
         self._by_id: defaultdict[str, set[Job]] = defaultdict(set)
         self._numbers = itertools.count()
+        self.waiting = 0
+
+    def _push(self, job: Job) -> None:
+        heapq.heappush(self._heap, (job.patience, job.number, next(self._numbers), job))
 
     def add(self, query: Query) -> None:
-        """Queue each of a query's turns."""
-        for turn in query.priorities:
+        """Queue each of a query's turns, the earliest first."""
+        for turn in sorted(query.priorities):
             job = Job(query, turn, next(self._numbers))
             self._by_id[query.id].add(job)
-            heapq.heappush(self._heap, (job.patience, job.number, job))
+            self.put_back(job)
 
     def first(self) -> Job | None:
-        """Return the most urgent job, the oldest among equals."""
-        while self._heap and self._heap[0][2].is_done:
+        """Return the most urgent job that waits, the oldest among equals."""
+        while self._heap and not self._heap[0][-1].is_waiting:
             heapq.heappop(self._heap)
-        return self._heap[0][2] if self._heap else None
+        return self._heap[0][-1] if self._heap else None
+
+    def take(self, job: Job) -> Job:
+        """Note that a job runs. It can still be terminated."""
+        job.is_waiting = False
+        self.waiting -= 1
+        return job
+
+    def put_back(self, job: Job) -> None:
+        """Let a job that was taken wait again, in its old place."""
+        job.is_waiting = True
+        self.waiting += 1
+        self._push(job)
 
     def finish(self, job: Job) -> None:
-        """Take a job out."""
-        job.is_done, job.result = True, None
+        """Forget a job that was taken."""
+        job.result = None
         self._by_id[job.query.id].remove(job)
         if not self._by_id[job.query.id]:
             del self._by_id[job.query.id]
@@ -69,4 +85,4 @@ class JobQueue:
         for job in itertools.chain.from_iterable(groups):
             if not job.is_terminated and (turns is None or job.turn in turns):
                 job.is_terminated = True
-                heapq.heappush(self._heap, (job.patience, job.number, job))
+                self._push(job)

@@ -1,7 +1,6 @@
 """KataGo's commands for rules and for a network's raw outputs, in its formats."""
 
 import json
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,47 +11,10 @@ from ..engine.base.shape import Shape
 from ..engine.go.board.layout import WHITE
 from ..engine.go.features.symmetry import turned_moves
 from ..engine.go.notation import is_color, parse_color
-from ..engine.go.rules import CHINESE, RULE_SETS, Rules, parse_rules
 from ..engine.search.evaluator import Evaluation
-from .fields import UNKNOWN
+from .fields import UNKNOWN, model_fields
+from .katago_rules import format_katago_rules, parse_katago_rules
 from .session import Handler, Session
-
-# Each JSON key: the field of `Rules`, and the meaning of each value that Kosumi plays.
-_FIELDS: dict[str, tuple[str, dict]] = {
-    "friendlyPassOk": ("friendly_pass", {False: False, True: True}),
-    "hasButton": ("button", {False: False, True: True}),
-    "ko": ("ko", {name.upper(): name for name in ("simple", "positional", "situational")}),
-    "scoring": ("territory", {"AREA": False, "TERRITORY": True}),
-    "suicide": ("suicide", {False: False, True: True}),
-    "tax": ("seki_tax", {"NONE": False, "SEKI": True, "ALL": True}),
-    "whiteHandicapBonus": ("handicap_bonus", {name: name for name in ("0", "N-1", "N")}),
-}
-MAX_RULES_LENGTH = 1000
-
-
-def parse_katago_rules(text: str, base: Rules | None = None) -> Rules:
-    """Read KataGo's shorthand or JSON. Keys that are left out are as in `base`, or Tromp-Taylor."""
-    if not text.startswith("{"):
-        # KataGo keeps superko for `chinese-kgs` and `chinese-ogs`.
-        return replace(CHINESE, ko="simple") if text.lower() == "chinese" else parse_rules(text)
-    try:
-        given = json.loads(text[:MAX_RULES_LENGTH])
-    except (ValueError, RecursionError) as error:
-        raise KosumiError(f"syntax error: the rules are not JSON: {error}") from None
-    changes = {}
-    for key, value in given.items():
-        if key not in _FIELDS:
-            raise KosumiError(f"unknown rule {key!r}")
-        field, meanings = _FIELDS[key]
-        if not isinstance(value, str | bool) or value not in meanings:
-            choices = ", ".join(map(json.dumps, meanings))
-            raise KosumiError(f"{key} {json.dumps(value)} is not supported; choose from {choices}")
-        changes[field] = meanings[value]
-    if "tax" in given:
-        changes["group_tax"] = given["tax"] == "ALL"
-    elif base is None:
-        changes["seki_tax"] = changes.get("territory", False)
-    return replace(base or RULE_SETS["tromp-taylor"], **changes)
 
 
 def _set_rules(session: Session, first_word: str, *_: str) -> None:
@@ -62,18 +24,6 @@ def _set_rules(session: Session, first_word: str, *_: str) -> None:
 def _set_rule(session: Session, name: str, text: str) -> None:
     value = {"true": True, "false": False}.get(text.lower(), text.upper())
     session.set_rules(parse_katago_rules(json.dumps({name: value}), session.game.setup.rules))
-
-
-def _get_rules(session: Session) -> str:
-    rules = session.game.setup.rules
-    values = {
-        key: next(
-            word for word, meaning in meanings.items() if meaning == getattr(rules, field, None)
-        )
-        for key, (field, meanings) in _FIELDS.items()
-    }
-    values["tax"] = "ALL" if rules.group_tax else values["tax"]
-    return json.dumps(values, separators=(",", ":"))
 
 
 def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, shape: Shape) -> list[str]:
@@ -137,7 +87,10 @@ def _raw_network(
 COMMANDS: dict[str, Handler] = {
     "kata-set-rules": _set_rules,
     "kata-set-rule": _set_rule,
-    "kata-get-rules": _get_rules,
+    "kata-get-rules": lambda session: format_katago_rules(session.game.setup.rules),
+    "kata-get-models": lambda session: json.dumps(
+        model_fields(session.options.models, session.ready_player())
+    ),
     "kata-raw-nn": _raw_network,
     "kata-raw-human-nn": partial(_raw_network, is_human=True),
 }

@@ -29,7 +29,8 @@ class Parameter(NamedTuple):
 
 PARAMETERS = {
     "maxVisits": Parameter("visits", Range(1, 2**63, int)),
-    "maxPlayouts": Parameter("visits", Range(1, 2**63, int)),
+    "maxPlayouts": Parameter("playouts", Range(1, 2**63, int)),
+    "analysisPVLen": Parameter("line_length", Range(1, 1000, int)),
     "maxTime": Parameter("seconds", Range(0)),
     "numSearchThreads": Parameter("threads", Range(1, 4096, int)),
     "ponderingEnabled": Parameter("ponder", _FLAG),
@@ -49,6 +50,16 @@ PARAMETERS = {
     "cpuctExplorationBase": Parameter("exploration_base", Range(10, 100_000), True),
     "fpuReductionMax": Parameter("first_play_reduction", Range(0, 2), True),
 }
+# Switches of KataGo's that are always off in Kosumi, so that only turning one on is ignored.
+ALWAYS_OFF = (
+    *("ignorePreRootHistory", "analysisIgnorePreRootHistory"),
+    *("antiMirror", "genmoveAntiMirror", "rootSymmetryPruning"),
+)
+
+
+def is_switched_off(name: str, given: object) -> bool:
+    """Tell whether a setting asks for what Kosumi always does."""
+    return name in ALWAYS_OFF and str(given).lower() == "false"
 
 
 def read_parameter(name: str, given: object) -> Any:
@@ -67,12 +78,13 @@ def read_parameter(name: str, given: object) -> Any:
     except ValueError:
         number = None
     if allowed.kind is int and number is not None and math.isfinite(number):
-        number = int(number)
+        # A program's arithmetic may leave a fraction in JSON, where a person's text has a slip.
+        number = number if isinstance(given, str) and number % 1 else int(number)
     if number is None or not allowed.holds(number):
         raise KosumiError(f"{name} must be {allowed}, not {text[:40]!r}")
     if field == "seconds":
         return min(max(number, SECONDS.low), NO_TIME_LIMIT)
-    return min(number, UNLIMITED) if field == "visits" else number
+    return min(number, UNLIMITED) if field in ("visits", "playouts") else number
 
 
 def format_parameter(name: str, value: Any) -> str:

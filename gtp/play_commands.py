@@ -28,7 +28,7 @@ def _reg_genmove(session: Session, color: str) -> str:
 
 def _search(session: Session, color: str, *, may_cancel: bool = False) -> str:
     def is_cancelled(*_: object) -> bool:
-        return may_cancel and session.channel.has_news()
+        return may_cancel and session.should_cancel()
 
     point = session.think(Turn(parse_color(color)), is_cancelled)
     return "cancelled" if is_cancelled() else format_move(point, session.game.size)

@@ -5,7 +5,7 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,9 +18,11 @@ from ..engine.go.game import USUAL_SIZE, Game, Setup
 from ..engine.go.play.analysis import Analyst
 from ..engine.go.play.clock import Clock, TimeControl
 from ..engine.go.play.fallback import fallback_move
-from ..engine.go.play.options import PlayingOptions
+from ..engine.go.play.options import DEFAULT_SECONDS, PlayingOptions
 from ..engine.go.play.player import RESIGN, Player, Turn
 from ..engine.go.rules import CHINESE, Rules
+from ..engine.search.limits import UNLIMITED
+from ..engine.search.report import MAX_VARIATION
 from .channel import Channel, Command
 from .graphics import LiveGraphics, ogs_chat_line
 
@@ -48,6 +50,19 @@ class SessionOptions(PlayingOptions):
     root_temperature: float = 1.0  # the same
     advantage: float = 0.0  # in doublings of the visits; see `Player.assume_advantage`
     advantage_for: int | None = None  # a colour, or None for whoever the search is for
+    playouts: int | None = None  # KataGo's second limit on the visits, which clients set apart
+    line_length: int = MAX_VARIATION - 1  # in analysis: the most moves after the first
+    as_katago: bool = False  # follow KataGo where it departs from GTP
+    models: Sequence[dict[str, Any]] = ()  # see `model_fields`
+
+    @property
+    def most_visits(self) -> int:
+        """The lower of the two limits."""
+        return min(super().most_visits, self.playouts or UNLIMITED)
+
+    def most_seconds(self, otherwise: float = DEFAULT_SECONDS) -> float:
+        """Return the limit on a search's time; `otherwise` is for when no limit at all was set."""
+        return super().most_seconds(math.inf if self.playouts else otherwise)
 
 
 def _report_failure(warming: Future) -> None:
@@ -149,6 +164,11 @@ class Session:
     def should_hurry(self) -> bool:
         """Tell whether the client has left, or wants this command's answer at once."""
         return self.is_abandoned() or self.channel.is_interrupted(self.command)
+
+    def should_cancel(self) -> bool:
+        """Tell whether the client has sent anything that ends an analysis."""
+        is_blank = self.options.as_katago and self.channel.has_blank_line_since(self.command)
+        return is_blank or self.channel.has_news()
 
     def change_setup(self, **changes: Any) -> None:
         """Start a new game, with the old set-up apart from `changes` and any stones."""

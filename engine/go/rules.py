@@ -50,54 +50,59 @@ ALL_RULE_SETS = RULE_SETS | {
     "ancient-territory": replace(JAPANESE, group_tax=True),
 }
 _OTHER_NAMES = {
-    "goe": "ing",
-    "ancient-area": "stone-scoring",
-    "nz": "new-zealand",
-    "cn": "chinese",
-    "jp": "japanese",
-    "bga": "aga",
-    "french": "aga",
-    "chinese-kgs": "chinese",
-    "chinese-ogs": "chinese",
+    "chinese": "cn chn china chinese-kgs chinese-ogs 中国 中國 중국",
+    "japanese": "jp jpn japan 日本 일본",
+    "korean": "kr kor korea 韩国 韓國 韓国 한국",
+    "aga": "bga french american",
+    "new-zealand": "nz",
+    "tromp-taylor": "tt",
+    "ing": "goe ing-goe ing-sst 应氏 應氏",
+    "stone-scoring": "ancient-area old-chinese",
 }
-
-
-_COMPACT = re.compile(
-    "(?:ko(?P<ko>simple|positional|situational))?(?:scor(?:e|ing)(?P<score>area|territory))?"
-    "(?:tax(?P<tax>none|seki|all))?(?:sui(?P<suicide>[01]))?(?:button(?P<button>[01]))?"
-    "(?:whb(?P<bonus>0|n-1|n))?(?:fpok(?P<friendly>[01]))?"
+_WORD_FOR_RULES = re.compile("(?:rules?|ruleset|规则|規則|ルール|룰)$")
+# KataGo's form, such as `koSIMPLEscoreAREAtaxNONEsui0`, whose parts may come in any order.
+_COMPACT_PART = re.compile(
+    r"\s*(?:ko(?P<ko>simple|positional|situational)|scor(?:e|ing)(?P<score>area|territory)"
+    "|tax(?P<tax>none|seki|all)|sui(?P<suicide>[01])|button(?P<button>[01])"
+    "|whb(?P<bonus>0|n-1|n)|fpok(?P<friendly>[01]))"
 )
 
 
 def _squeezed(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.lower())
+    return _WORD_FOR_RULES.sub("", re.sub(r"[\s_-]", "", name.lower()))
+
+
+_BY_SPELLING = {
+    _squeezed(spelling): rules
+    for name, rules in ALL_RULE_SETS.items()
+    for spelling in (name, *_OTHER_NAMES.get(name, "").split())
+}
 
 
 def _parse_compact(text: str) -> Rules | None:
-    """Read KataGo's form, such as `koSIMPLEscoreAREAtaxNONEsui0`. The rest is as Tromp-Taylor."""
-    if not text or not (match := _COMPACT.fullmatch(text.lower())):
+    """What the text leaves out is as in Tromp-Taylor."""
+    if not text or _COMPACT_PART.sub("", text):
         return None
-    parts: dict[str, Any] = match.groupdict()
-    territory = parts["score"] == "territory"
-    tax = parts["tax"] or ("seki" if territory else "none")
+    parts: dict[Any, Any] = {
+        match.lastgroup: match[match.lastindex or 0] for match in _COMPACT_PART.finditer(text)
+    }
+    territory = parts.get("score") == "territory"
+    tax = parts.get("tax", "seki" if territory else "none")
     return Rules(
-        ko=parts["ko"] or "positional",
+        ko=parts.get("ko", "positional"),
         territory=territory,
         seki_tax=tax != "none",
-        suicide=parts["suicide"] != "0",
-        handicap_bonus=(parts["bonus"] or "0").upper(),  # type: ignore[arg-type]
-        friendly_pass=parts["friendly"] == "1",
+        suicide=parts.get("suicide") != "0",
+        handicap_bonus=parts.get("bonus", "0").upper(),
+        friendly_pass=parts.get("friendly") == "1",
         group_tax=tax == "all",
-        button=parts["button"] == "1",
+        button=parts.get("button") == "1",
     )
 
 
 def parse_rules(name: str) -> Rules:
     """Return a rule set by name, in any case and with any separators, or in KataGo's short form."""
-    for known in (*ALL_RULE_SETS, *_OTHER_NAMES):
-        if _squeezed(known) == _squeezed(name):
-            return ALL_RULE_SETS[_OTHER_NAMES.get(known, known)]
-    if rules := _parse_compact(name.strip()):
+    if rules := _BY_SPELLING.get(_squeezed(name)) or _parse_compact(name.strip().lower()):
         return rules
     raise KosumiError(f"unknown rules {name[:60]!r}; choose from {', '.join(ALL_RULE_SETS)}")
 

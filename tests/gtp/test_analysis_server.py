@@ -22,8 +22,8 @@ def answers(player, *queries):
     server = AnalysisServer(io.BytesIO("\r\n".join(lines).encode()), sink, 5, "1.0")
 
     def once_all_is_read():
-        with server._changed:
-            server._changed.wait_for(lambda: server._is_closed)
+        with server._runner.changed:
+            server._runner.changed.wait_for(lambda: server._runner._is_closed)
         return player
 
     server.serve(once_all_is_read)
@@ -141,7 +141,9 @@ def test_mutated_queries_get_an_answer_each(player):
         '"\\ud800"',
     ]
     lines = list(mutations(json.dumps(query, separators=(",", ":")), words, 2500))
-    replies = [reply for reply in answers(player, *lines) if "warning" not in reply]
+    replies = [
+        reply for reply in answers(player, *lines) if "ignored" not in reply.get("warning", "")
+    ]
     assert len(replies) == len(lines) and 30 < sum("rootInfo" in reply for reply in replies) < 1000
 
 

@@ -60,7 +60,7 @@ def test_started_as_katago_over_gtp(config):
     done = started(arguments, typed)
     name, version, rules, parameters, *_ = re.findall("= (.*)", done.stdout)
     assert name.startswith("KataGo") and version == "1.16.4" and "TERRITORY" in rules
-    wanted = {"maxVisits": "7", "allowResignation": "false", "resignThreshold": "-0.8"}
+    wanted = {"maxVisits": 7, "allowResignation": "false", "resignThreshold": -0.8}
     assert (
         json.loads(parameters).items() >= (wanted | {"reportAnalysisWinratesAs": "WHITE"}).items()
     )
@@ -111,6 +111,13 @@ def test_rules_read_back_from_their_names_and_short_forms():
         for each in (rules, replace(rules, suicide=not rules.suicide, handicap_bonus="N-1")):
             assert parse_rules(format_rules(each)) == each
     assert parse_rules("NewZealand") == parse_rules("new_zealand") != parse_rules("GOE")
+    spellings = {
+        "Ing Goe": "ing",
+        "JPN": "japanese",
+        "Chinese rules": "chinese",
+        "日本ルール": "jp",
+    }
+    assert all(parse_rules(spelling) is parse_rules(name) for spelling, name in spellings.items())
 
 
 @pytest.mark.parametrize(
@@ -174,11 +181,10 @@ def test_json_has_katagos_fields_and_warns_of_what_it_ignores(player):
 
 def test_a_hot_root_tries_more_moves_and_a_recorded_suicide_is_analysed(player):
     query = {"maxVisits": 60, "boardXSize": 13, "boardYSize": 13}
-    # The komi differs so that the second search starts afresh.
     cold, hot = answers(
         player,
         query | {"rootPolicyTemperature": 0.2},
-        query | {"rootPolicyTemperature": 20, "komi": 7},
+        query | {"rootPolicyTemperature": 20},
     )
     assert len(cold["moveInfos"]) < len(hot["moveInfos"])
     moves = [["B", "A5"], ["W", "C5"], ["W", "B4"], ["W", "A4"], ["B", "B5"]]
@@ -208,6 +214,31 @@ def test_searching_without_playing_and_the_small_commands(gtp, tmp_path):
     assert [gtp.raw_reply() for _ in range(3)] == ["= ", "= cancelled", "= Kosumi"]
 
 
+def test_the_lower_of_two_limits_holds_and_a_blank_line_ends_an_analysis(evaluator, tables):
+    with Client(evaluator, tables, as_katago=True) as gtp:
+        gtp.ask(f"boardsize 9; kata-set-param maxVisits 9; kata-set-param maxPlayouts {2**50}")
+        assert " rootInfo visits 9 " in gtp.ask("kata-search_analyze b rootInfo true")
+        gtp.ask('clear_cache; kata-set-params {"maxPlayouts": 5, "analysisPVLen": 1}')
+        report = gtp.ask("kata-search_analyze b rootInfo true")
+        assert " rootInfo visits 5 " in report and not re.search(r" pv( [A-J]\d){3}", report)
+        assert re.search(r" 20 visits, visits/s = \d", gtp.ask("kata-benchmark 20"))
+        gtp.write("kata-analyze 1\n")
+        assert gtp.line() == "= \n" and gtp.line().startswith("info")
+        gtp.write("\n")
+        gtp.raw_reply()
+        assert gtp.ask("name") == "Kosumi"
+
+
+def test_each_move_has_a_deviation_of_its_own_which_shrinks_as_the_game_ends(player):
+    (opening,) = answers(player, {"boardXSize": 9, "boardYSize": 9, "maxVisits": 300})
+    deviations = [move["scoreStdev"] for move in opening["moveInfos"] if move["visits"] > 2]
+    assert len({opening["rootInfo"]["scoreStdev"], *deviations}) > len(deviations) / 2 > 2
+    assert all(10 < deviation < 20 for deviation in deviations)  # KataGo's are near 15
+    stones = [command.upper().split()[1:] for command in WALLS.split(";")]
+    (ending,) = answers(player, {"boardXSize": 9, "boardYSize": 9, "initialStones": stones})
+    assert ending["moveInfos"][0]["scoreStdev"] < 7
+
+
 def test_the_queue_keeps_its_order_at_any_length():
     query, queue, started = parse_query(BASE, 1), JobQueue(), time.process_time()
     priorities = np.random.default_rng(0).integers(5, size=30_000).tolist()
@@ -218,6 +249,6 @@ def test_the_queue_keeps_its_order_at_any_length():
     order = []
     while job := queue.first():
         order.append(int(job.query.id))
-        queue.finish(job)
+        queue.finish(queue.take(job))
     assert order == sorted(range(len(priorities)), key=lambda n: (n % 3 > 0, -priorities[n]))
     assert time.process_time() - started < 20  # scanning the queue for each would take minutes

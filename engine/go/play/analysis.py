@@ -1,11 +1,14 @@
 """A search's findings as people and clients want them: lines of play, ownership and the policy."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from ...base.jit import copy_record
+from ...base.probability import softmax
 from ...search.inputs import Encoder
 from ...search.pruning import children
 from ...search.report import Candidate, variation_with_visits
@@ -16,9 +19,12 @@ from ..board.position import Position, play
 from ..game import Game
 from ..rollout.ownership import rollout_leads, rollout_ownership
 from ..rollout.weights import PolicyTables
+from .impression import Impression, read_impressions
 
 OWNERSHIP_ROLLOUTS, DEVIATION_ROLLOUTS = 8, 16
 FEWEST_LEAVES = 8  # for their mean ownership to be better than the root's own
+OWN_DEVIATION_VISITS = 16  # from which a move's score deviation is worth an evaluation of its own
+FEWEST_VISITS_TO_DIFFER = 3  # a move's own, and two replies
 BOUND_DEVIATIONS = 2.0  # where the search's settings name none
 
 
@@ -33,6 +39,7 @@ class Choice(NamedTuple):
     score: float
     utility: float
     utility_bound: float = -1.0  # its lower one
+    node: int = NO_NODE  # in the tree, until the search next moves or prunes it
 
     @property
     def point(self) -> int:
@@ -55,15 +62,6 @@ class Analysis:
     choices: list[Choice]  # the best first; never empty
 
 
-class Impression(NamedTuple):
-    """The network's own opinion of a position, before any search, for the player to move."""
-
-    win_rate: float
-    score: float
-    score_deviation: float  # of the final score; from rollouts, if the network has no such output
-    details: dict[str, float]  # its other heads
-
-
 class _Searcher(Protocol):
     """What an analyst needs of a `Player`."""
 
@@ -81,7 +79,8 @@ class Analyst:
         self._player, self._shape = player, game.shape
         self._position = game.position_for(color)
         self._impression: Impression | None = None
-        self._owners: dict[int | None, np.ndarray] = {}
+        self._foreseen: dict[int, Impression] = {}  # by the point played, for the next player
+        self._rolled_owners: dict[int | None, np.ndarray] = {}
 
     @property
     def visits(self) -> int:
@@ -116,6 +115,7 @@ class Analyst:
                     each.score,
                     each.utility,
                     each.utility - margin,
+                    each.node,
                 )
             )
         return Analysis(
@@ -134,29 +134,62 @@ class Analyst:
                 win_rates[point_of_move(candidate.move, self._shape)] = (1 + total / count) / 2
         return win_rates
 
-    def impression(self) -> Impression:
-        """Evaluate the position once."""
-        self._impression = self._impression or self._first_impression()
-        return self._impression
+    def _after(self, point: int | None) -> Position:
+        position = copy_record(self._position)
+        position.advantage = self._player.search.advantage
+        if point is not None:
+            play(position, point, position.to_move)
+        return position
 
-    def _first_impression(self) -> Impression:
-        search, position = self._player.search, copy_record(self._position)
-        position.advantage, details = search.advantage, {}
-        value = score = deviation = None
-        if search.evaluator:
-            found = evaluate_positions(search.evaluator, self._player.encoder, [position], [0])
-            details = {name: float(values[0]) for name, values in found.details.items()}
-            value, deviation = float(found.value[0]), details.get("score_deviation")
-            score = 0.0 if found.score is None else float(found.score[0])
-            if "self_play_score_square" in details:
-                variance = details["self_play_score_square"] - details["self_play_score"] ** 2
-                deviation = max(variance, 0.0) ** 0.5
-        if value is None or score is None or deviation is None:
-            leads = rollout_leads(self._player.tables, position, DEVIATION_ROLLOUTS)
-            deviation = float(leads.std(ddof=1))
-            if value is None or score is None:
-                value, score = float(np.sign(leads).mean()), float(leads.mean())
-        return Impression((1 + value) / 2, score, deviation, details)
+    def _evaluate(self, points: list[int] | list[None]) -> list[Impression]:
+        """Return nothing if there is no network."""
+        if not (points and (evaluator := self._player.search.evaluator)):
+            return []
+        positions, encoder = [self._after(point) for point in points], self._player.encoder
+        return read_impressions(
+            evaluate_positions(evaluator, encoder, positions, [0] * len(positions))
+        )
+
+    def adopt(self, impression: Impression) -> None:
+        """Take the network's opinion of the position from a caller who already has it."""
+        self._impression = impression
+
+    def impression(self) -> Impression:
+        """Evaluate the position once. Rollouts stand in for what the network does not give."""
+        found = self._impression or next(iter(self._evaluate([None])), None)
+        if found is None or math.isnan(found.score_deviation):
+            leads = rollout_leads(self._player.tables, self._position, DEVIATION_ROLLOUTS)
+            rolled = Impression((1 + float(np.sign(leads).mean())) / 2, float(leads.mean()), 0, {})
+            found = (found or rolled)._replace(score_deviation=float(leads.std(ddof=1)))
+        self._impression = found
+        return found
+
+    def foresee(self, points: Iterable[int]) -> None:
+        """Evaluate the positions after these moves in one batch, ahead of questions about each."""
+        points = [point for point in points if point not in self._foreseen]
+        self._foreseen.update(zip(points, self._evaluate(points), strict=False))
+
+    def score_deviation(self, choice: Choice) -> float:
+        """Return how far the final score is expected to stray after a move, in points.
+
+        The network's own doubt and the disagreement of the replies add up as variances. A move with
+        few visits has the position's doubt, since an evaluation for each would slow the search.
+        """
+        root = self.impression()
+        doubt, search = root.score_deviation, self._player.search
+        if choice.visits >= OWN_DEVIATION_VISITS and root.ownership is not None:
+            self.foresee([choice.point])
+            doubt = self._foreseen[choice.point].score_deviation
+        if choice.visits < FEWEST_VISITS_TO_DIFFER:
+            return doubt
+        replies = search.tree.nodes[children(search.tree, choice.node)["child"]]
+        replies = replies[replies["value_visits"] > 0]
+        if not len(replies):
+            return doubt
+        visits = replies["value_visits"]
+        scores = replies["value_score_sum"] / visits
+        spread = visits @ (scores - visits @ scores / visits.sum()) ** 2 / visits.sum()
+        return math.sqrt(doubt**2 + spread)
 
     def ownership_deviation(self) -> np.ndarray:
         """Return [points]: how far the search's leaves differ. It is 0 where there is only one."""
@@ -172,6 +205,13 @@ class Analyst:
         priors[edges["move"]] = edges["prior"]
         return priors
 
+    def raw_policy(self) -> np.ndarray:
+        """Return `policy` as the network gives it, without the search's temperature or symmetry."""
+        priors, logits = self.policy(), self.impression().logits
+        if logits is not None and self._player.search.settings.network_priors:
+            priors[priors >= 0] = softmax(logits[priors >= 0])
+        return priors
+
     def ownership(self, after: int | None = None) -> np.ndarray:
         """Return `black_ownership` for the player to move."""
         return self.black_ownership(after) * (1 if self._position.to_move == BLACK else -1)
@@ -182,21 +222,19 @@ class Analyst:
         It is the mean over the search's leaves, or `after` a move, one evaluation.
         """
         search = self._player.search
-        owners = (
-            search.ownership() if after is None and search.evaluations >= FEWEST_LEAVES else None
-        )
-        if owners is None:
-            if after not in self._owners:
-                position = copy_record(self._position)
-                if after is not None:
-                    play(position, after, position.to_move)
-                self._owners[after] = self._estimate(position)
-            owners = self._owners[after]
-        return np.clip(owners, -1, 1)
+        is_searched = after is None and search.evaluations >= FEWEST_LEAVES
+        owners = search.ownership() if is_searched else None
+        return np.clip(self._estimate(after) if owners is None else owners, -1, 1)
 
-    def _estimate(self, position: Position) -> np.ndarray:
-        if evaluator := self._player.search.evaluator:
-            result = evaluate_positions(evaluator, self._player.encoder, [position], [0])
-            if result.ownership is not None:
-                return result.ownership[0] * (1 if position.to_move == BLACK else -1)
-        return rollout_ownership(self._player.tables, position, OWNERSHIP_ROLLOUTS, seed=0)
+    def _estimate(self, after: int | None) -> np.ndarray:
+        owners, sign = self.impression().ownership, 1 if self._position.to_move == BLACK else -1
+        if owners is not None and after is not None:
+            self.foresee([after])
+            owners, sign = self._foreseen[after].ownership, -sign
+        if owners is not None:
+            return sign * owners
+        if after not in self._rolled_owners:
+            self._rolled_owners[after] = rollout_ownership(
+                self._player.tables, self._after(after), OWNERSHIP_ROLLOUTS, seed=0
+            )
+        return self._rolled_owners[after]

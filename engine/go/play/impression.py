@@ -1,0 +1,44 @@
+"""A network's own opinion of a position, before any search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...search.evaluator import Evaluation
+
+# Points of deviation for the root of the summed variances of the owners. It is above 1 because
+# neighbours share their fate, and was fitted to g170-b6c96's deviations in recorded games.
+DEVIATION_FOR_OPEN_POINTS = 1.7
+
+
+class Impression(NamedTuple):
+    """It is for the player to move."""
+
+    win_rate: float
+    score: float
+    score_deviation: float  # of the final score; NaN if the network gives nothing to go by
+    details: dict[str, float]  # its other heads
+    logits: np.ndarray | None = None  # [moves]
+    ownership: np.ndarray | None = None  # [points]
+
+
+def _deviation(details: dict[str, float], ownership: np.ndarray | None) -> float:
+    if "self_play_score_square" in details:
+        variance = details["self_play_score_square"] - details["self_play_score"] ** 2
+        return math.sqrt(max(variance, 0.0))
+    if "score_deviation" in details or ownership is None:
+        return details.get("score_deviation", math.nan)
+    return DEVIATION_FOR_OPEN_POINTS * math.sqrt(max(len(ownership) - ownership @ ownership, 0.0))
+
+
+def read_impressions(result: Evaluation) -> list[Impression]:
+    """Return one for each position of a batch."""
+    impressions = []
+    for index, value in enumerate(result.value.tolist()):
+        details = {name: float(values[index]) for name, values in result.details.items()}
+        score = 0.0 if result.score is None else float(result.score[index])
+        owners = None if result.ownership is None else result.ownership[index]
+        deviation, logits = _deviation(details, owners), result.logits[index]
+        impressions.append(Impression((1 + value) / 2, score, deviation, details, logits, owners))
+    return impressions
