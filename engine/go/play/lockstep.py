@@ -23,7 +23,7 @@ from .glance import Glance
 from .impression import Impression, read_impressions
 from .player import Player
 
-MOST_VISITS = 32  # beyond these, keeping the last turn's tree gains more than a shared batch
+MOST_VISITS = 32  # from here on, one search keeps the threads and their batches busy
 MOST_SEARCHES = 64
 ROOTS_REMEMBERED = 128
 
@@ -54,10 +54,16 @@ class _SteppedSearch(GoSearch):
     root_evaluation: Evaluation
     _starts = 0
 
+    def share_cache(self, other: GoSearch) -> None:
+        """The line that was played holds about half of a turn's leaves, and the next turn's too."""
+        self._generation = other._generation
+        if self._shared.cache is not other._shared.cache:
+            self._shared = self.workers[0].shared = self._shared._replace(cache=other._shared.cache)
+
     def set_root(
         self, game: Game, color: int, seconds: float = 0.0, avoided: np.ndarray | None = None
     ) -> None:
-        """Start afresh, so that a result does not depend on which search came before."""
+        """Start with an empty tree."""
         self._starts += 1
         position = game.position_for(color)
         position.advantage, self._turned = self.advantage, turned_moves(game.size)[:1]
@@ -67,15 +73,15 @@ class _SteppedSearch(GoSearch):
                 side=color - BLACK,
                 origin=self._starts,
                 history=[],
-                rules=str(self._starts),
+                rules=f"{game.setup.rules}{self.advantage}",
                 avoided=None if avoided is None else avoided[BLACK:],
             )
         )
 
     def _expand_root(self) -> None:
         self.tree.counters["budget"] = MOST_VISITS
-        self.workers[0].collect()
-        self.workers[0].complete(self._turned, self.root_evaluation)
+        if self.workers[0].collect().counts[0]:
+            self.workers[0].complete(self._turned, self.root_evaluation)
 
 
 class Lockstep:
@@ -152,6 +158,7 @@ class Lockstep:
         is_network_alone = settings.network_priors and not settings.rollout_share
         if task.visits == 1 and task.avoided is None and is_network_alone:
             return Glance(member, task.game, task.color)
+        search.share_cache(self._player.search)
         return member.analyse(
             task.game,
             task.color,
