@@ -59,7 +59,7 @@ def _threads(wanted: int) -> str:
 def _config_words(keys: dict[str, str], is_gtp: bool) -> tuple[list[str], list[str]]:
     """Return Kosumi's flags for a configuration, and the keys that have none."""
     words, keys = [], dict(keys)
-    each = keys.pop("numSearchThreadsPerAnalysisThread", None) or keys.pop("numSearchThreads", None)
+    each = keys.pop("numSearchThreadsPerAnalysisThread", keys.pop("numSearchThreads", None))
     counts = [each, *([] if is_gtp else [keys.pop("numAnalysisThreads", None)])]
     if counts := [read_parameter("numSearchThreads", count) for count in counts if count]:
         words.append(_threads(counts[0] * (counts[1] if len(counts) > 1 else 1)))
