@@ -1,6 +1,7 @@
 """Atomic writes, the cache folder, and versioned files of arrays."""
 
 import json
+import mmap
 import os
 import secrets
 import tempfile
@@ -16,6 +17,8 @@ import safetensors
 import safetensors.numpy
 
 from .errors import KosumiError
+
+_LENGTH_BYTES = 8  # in which a safetensors file gives the length of its header
 
 
 @cache
@@ -97,3 +100,31 @@ def load_arrays(
         raise KosumiError(f"cannot read {path}: {error.strerror or error}") from error
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
         raise KosumiError(f"{path} is damaged or not a {kind} file: {error}") from error
+
+
+def map_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Return the arrays of a file from `save_arrays`, unchecked, to be read as they are used.
+
+    The file stays open for as long as one of them is alive.
+    """
+    try:
+        with path.open("rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        start = _LENGTH_BYTES + int.from_bytes(content[:_LENGTH_BYTES], "little")
+        header, data = json.loads(content[_LENGTH_BYTES:start]), memoryview(content)[start:]
+        del header["__metadata__"]
+        return {
+            name: np.frombuffer(data[slice(*own["data_offsets"])], _kind(own["dtype"])).reshape(
+                own["shape"]
+            )
+            for name, own in header.items()
+        }
+    except OSError as error:
+        raise KosumiError(f"cannot read {path}: {error.strerror or error}") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise KosumiError(f"{path} is damaged: {error}") from error
+
+
+def _kind(name: str) -> str:
+    """Turn safetensors' name of a type, such as F32, into NumPy's."""
+    return "?" if name == "BOOL" else f"<{name[0].lower()}{int(name[1:]) // 8}"

@@ -1,6 +1,7 @@
 """Spreading independent jobs over workers: this machine's cores, or those of a cluster."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -22,6 +23,14 @@ class Workers(Protocol):
     ) -> list[Result]:
         """Return `function(common, job)` for each job. `common` may be large, and is sent once."""
         ...
+
+
+def relay(workers: Workers, receive: Callable[..., None]) -> AbstractContextManager[Callable]:
+    """Return a context with a function that jobs can carry, and that calls `receive` here.
+
+    Workers in other processes have a method of this name. `receive` may be called on any thread.
+    """
+    return getattr(workers, "relay", nullcontext)(receive)
 
 
 @dataclass(frozen=True)

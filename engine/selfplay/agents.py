@@ -1,7 +1,7 @@
 """The ways of choosing moves in training games: at random, from a policy, or by a search."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .appraiser import Appraiser
 from .forest import Forest
 from .gumbel import gumbel_search
 from .interface import BoardGame, States
+from .sparse_policies import SparsePolicies
 
 SMALLEST_PRIOR = 1e-20  # so that some move is left, however sure the network is of the others
 
@@ -30,14 +31,15 @@ class Style:
     # Playout cap randomisation (Wu, 2019): the other moves get few simulations, and teach nothing.
     full_share: float = 1.0
     quick_simulations: int = 0
+    takes_wins: bool = False  # a move that wins at once is seen without a simulation
 
 
 class Choices(NamedTuple):
     """An agent's moves in a batch of positions."""
 
     moves: np.ndarray  # [batch]
-    policies: np.ndarray | None = None  # [batch, moves]: targets to learn from
-    values: np.ndarray | float = 1.0  # [batch]: the higher of the root's and its best move's
+    policies: Any = None  # [batch, moves], as an array or `SparsePolicies`: targets to learn from
+    values: np.ndarray | float = 1.0  # [batch]: what the search makes of the position
 
 
 class Agent(Protocol):
@@ -91,7 +93,9 @@ class SearchAgent:
         """It has trees for `count` games."""
         self._game, self._style, self._generator = game, style, generator
         most = max(style.simulations, style.quick_simulations)
-        self._forest = Forest(game, appraise, style.settings, count, most)
+        self._forest = Forest(
+            game, appraise, style.settings, count, most, takes_wins=style.takes_wins
+        )
 
     def choose(self, states: States, games: np.ndarray, ply: int) -> Choices:
         """Search, and return the moves with the search's policies."""
@@ -99,19 +103,24 @@ class SearchAgent:
         # One draw serves all the games, so that every simulation has a full batch.
         is_full = generator.random() < style.full_share
         simulations = style.simulations if is_full else style.quick_simulations
-        legal = self._game.legal_moves(states)
+        priors = forest.expand_roots(states, games).priors
+        legal = forest.legal_columns(states, games)
         if style.gumbel_moves:
             considered = max(style.gumbel_moves * simulations // style.simulations, 2)
             moves, policies = gumbel_search(
                 forest, states, games, legal, simulations, considered, generator
             )
-            return Choices(moves, policies if is_full else None)
-        priors = forest.expand_roots(states, games).priors
+            _, visits, utilities, _ = forest.roots(games)
+            shares = (policies + SMALLEST_PRIOR) * (visits > 0)
+            values = (shares * utilities).sum(axis=1) / shares.sum(axis=1)
+            return self._by_move_index(games, Choices(moves, policies if is_full else None, values))
         if style.noise_share and is_full:
             noise = legal * (generator.gamma(style.noise_concentration, size=legal.shape) + 1e-300)
             priors += style.noise_share * (noise / noise.sum(axis=1, keepdims=True) - priors)
         if ply < style.sensible_moves:
-            priors = (priors + SMALLEST_PRIOR) * self._game.legal_moves(states, only_sensible=True)
+            sensible = self._game.legal_moves(states, only_sensible=True)
+            sensible = np.take_along_axis(sensible, self._moves_of(games, legal), axis=1) & legal
+            priors = (priors + SMALLEST_PRIOR) * sensible
             priors /= priors.sum(axis=1, keepdims=True)
         forest.set_priors(games, priors, legal)
         for _ in range(simulations):
@@ -121,7 +130,19 @@ class SearchAgent:
         if ply < style.sampled_moves:
             moves = _draw(np.log(np.maximum(visits, 1)), visits > 0, generator)
         policies = visits / visits.sum(axis=1, keepdims=True) if is_full else None
-        return Choices(moves, policies, np.maximum(values, utilities[np.arange(len(best)), best]))
+        values = np.maximum(values, utilities[np.arange(len(best)), best])
+        return self._by_move_index(games, Choices(moves, policies, values))
+
+    def _moves_of(self, games: np.ndarray, by_column: np.ndarray) -> np.ndarray:
+        return self._forest.moves_at(games, np.arange(by_column.shape[1])[None])
+
+    def _by_move_index(self, games: np.ndarray, choices: Choices) -> Choices:
+        """Translate choices from the forest's columns."""
+        columns, policies, values = choices
+        if self._forest.is_compact and policies is not None:
+            width = self._game.symmetries.shape[1]
+            policies = SparsePolicies.pack(policies, self._moves_of(games, policies), width)
+        return Choices(self._forest.moves_at(games, columns[:, None])[:, 0], policies, values)
 
     def observe(self, games: np.ndarray, moves: np.ndarray) -> None:
         """Move the roots on."""

@@ -8,8 +8,8 @@ import numpy as np
 from ..base.jit import FLAG, Records, template
 from ..base.shape import Shape
 from ..search.inputs import Encoder, Encoding
-from ..search.interface import GOES_ON, GameDefinition, game
-from .interface import Endings
+from ..search.interface import GOES_ON, NO_MOVE, GameDefinition, game
+from .interface import Endings, ListedMoves
 
 
 @template
@@ -29,6 +29,46 @@ def _mark_moves(
             count = game.keep_sensible(states[row], moves[:count])
         for move in moves[:count]:
             legal[row, move] = True
+
+
+@template
+def _list_moves(
+    states: Records,
+    is_wanted: np.ndarray,
+    scratches: Records,
+    is_banned: np.ndarray,
+    listed: ListedMoves,
+) -> None:
+    for row in range(len(states)):
+        moves, count = listed.moves[listed.starts[row] :][: len(is_banned)], 0
+        if is_wanted[row] and len(scratches):
+            moves[0] = game.winning_move(scratches[0], states[row])
+            listed.is_won[row] = moves[0] != NO_MOVE
+        if listed.is_won[row]:
+            count = 1
+        elif is_wanted[row]:
+            for index in range(game.list_moves(states[row], moves, is_banned)):
+                moves[count] = moves[index]
+                count += not is_banned[index]
+        listed.starts[row + 1] = listed.starts[row] + count
+
+
+def list_legal_moves(
+    definition: GameDefinition,
+    states: Records,
+    is_wanted: np.ndarray | None = None,
+    *,
+    takes_wins: bool = False,
+) -> ListedMoves:
+    """List the moves of all the positions, or of those that are wanted, bool [batch]."""
+    count, most = len(states), definition.most_listed_moves
+    listed = ListedMoves(
+        np.zeros(count + 1, np.int64), np.empty(count * most, np.int16), np.zeros(count, bool)
+    )
+    is_wanted = np.ones(count, bool) if is_wanted is None else is_wanted
+    scratches = np.zeros(int(takes_wins), definition.scratch)
+    definition.compiled(_list_moves)(states, is_wanted, scratches, np.empty(most, FLAG), listed)
+    return listed._replace(moves=listed.moves[: listed.starts[-1]])
 
 
 @template
@@ -73,6 +113,12 @@ class CompiledGame(ABC):
         moves, is_banned = np.empty(most, np.int16), np.empty(most, FLAG)
         self.definition.compiled(_mark_moves)(states, only_sensible, moves, is_banned, legal)
         return legal
+
+    def listed_moves(
+        self, states: Records, is_wanted: np.ndarray, *, takes_wins: bool = False
+    ) -> ListedMoves:
+        """List the legal moves. If it `takes_wins`, a move that wins at once is the only one."""
+        return list_legal_moves(self.definition, states, is_wanted, takes_wins=takes_wins)
 
     def endings(self, states: Records) -> Endings:
         """Count the finished games as they stand."""

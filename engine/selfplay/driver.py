@@ -1,13 +1,14 @@
 """The self-play driver: a batch of games, move by move, for every pipeline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .agents import Agent, PolicyAgent, SearchAgent, Style
 from .appraiser import Appraiser
-from .interface import BoardGame, States
+from .interface import BoardGame, States, has_few_legal_moves
+from .sparse_policies import SparsePolicies
 
 NEVER = -2.0  # a threshold that no value is under
 
@@ -26,6 +27,8 @@ class Job(NamedTuple):
     thresholds: np.ndarray  # [games]: a player whose value is lower resigns
     seed: Sequence[int]
     seconds: float  # after which the job is given up
+    # Gets the games that have just ended, with a name that is theirs alone among the seed's jobs.
+    on_finish: "Callable[[str, PlayedGames], None] | None" = None
 
 
 class PlayedGames(NamedTuple):
@@ -40,7 +43,7 @@ class PlayedGames(NamedTuple):
     is_resigned: np.ndarray  # bool [games]; such a game has no score or ownership
     is_played_out: np.ndarray  # bool [games]: resigning was not allowed
     targets: np.ndarray  # int64 [targets, 2]: the game and the ply of a position to learn from
-    policies: np.ndarray  # float16 [targets, moves]
+    policies: Any  # float16 [targets, moves]; `SparsePolicies` if the game `has_few_legal_moves`
 
 
 def join_games(parts: Sequence[PlayedGames]) -> PlayedGames:
@@ -50,7 +53,9 @@ def join_games(parts: Sequence[PlayedGames]) -> PlayedGames:
         part._replace(targets=np.add(part.targets, [first, 0]))
         for part, first in zip(parts, firsts, strict=True)
     ]
-    return PlayedGames(*map(np.concatenate, zip(*moved, strict=True)))
+    *arrays, policies = zip(*moved, strict=True)
+    join = SparsePolicies.join if isinstance(policies[0], SparsePolicies) else np.concatenate
+    return PlayedGames._make([*map(np.concatenate, arrays), join(policies)])
 
 
 def alternating(game: BoardGame, count: int) -> np.ndarray:
@@ -76,6 +81,29 @@ def _select(game: BoardGame, states: States, rows: np.ndarray) -> States:
     return game.follow(states, rows, np.zeros((len(rows), 1), np.int16), np.zeros_like(rows))
 
 
+class _Targets:
+    """The policies to learn from, by game, while the games go on."""
+
+    def __init__(self, count: int, move_count: int) -> None:
+        self._by_game: list[list] = [[] for _ in range(count)]
+        self._move_count = move_count
+
+    def add(self, games: np.ndarray, ply: int, policies: Any) -> None:
+        sparse = SparsePolicies.pack(policies)
+        for row, game in enumerate(games.tolist()):
+            self._by_game[game].append((ply, sparse.entries(row)))
+
+    def of_games(self, played: PlayedGames, games: np.ndarray) -> PlayedGames:
+        """Return these games alone, with their targets in the order of play."""
+        found: list[Any] = [
+            (row, *each) for row, game in enumerate(games) for each in self._by_game[game]
+        ]
+        found.sort(key=lambda target: target[1])
+        targets = np.array([target[:2] for target in found], np.int64).reshape(-1, 2)
+        policies = SparsePolicies.of_rows([target[2] for target in found], self._move_count)
+        return PlayedGames._make([*(array[games] for array in played[:-2]), targets, policies])
+
+
 def _play(game: BoardGame, agents: Sequence[Agent], job: Job) -> PlayedGames:
     count, move_count = len(job.turns), game.symmetries.shape[1]
     running, states = np.arange(count), _select(game, game.start(), np.zeros(count, np.int64))
@@ -89,7 +117,7 @@ def _play(game: BoardGame, agents: Sequence[Agent], job: Job) -> PlayedGames:
         np.zeros((0, 2), np.int64),
         np.zeros((0, move_count), np.float16),
     )
-    targets, policies, ply = [played.targets], [played.policies], 0
+    targets, ply = _Targets(count, move_count), 0
     while len(running):
         for seat, agent in enumerate(agents):
             if len(rows := np.flatnonzero(job.turns[running, ply] == seat)):
@@ -97,8 +125,7 @@ def _play(game: BoardGame, agents: Sequence[Agent], job: Job) -> PlayedGames:
                 choices = agent.choose(_select(game, states, rows), games, ply)
                 played.moves[games, ply], played.values[games, ply] = choices.moves, choices.values
                 if choices.policies is not None:
-                    targets.append(np.stack([games, np.full(len(games), ply)], axis=1))
-                    policies.append(choices.policies.astype(np.float16))
+                    targets.add(games, ply, choices.policies)
         moves, sign = played.moves[running, ply], -1 if ply % 2 else 1
         resigns = played.values[running, ply] < job.thresholds[running]
         states = game.follow(
@@ -109,11 +136,16 @@ def _play(game: BoardGame, agents: Sequence[Agent], job: Job) -> PlayedGames:
         played.results[running] = -sign * np.where(resigns, 1, value)
         played.scores[running], played.ownership[running] = -sign * score, -sign * ownership
         played.is_resigned[running], played.lengths[running] = resigns, ply + 1 - resigns
+        if job.on_finish and len(ended := running[is_over | resigns]):
+            job.on_finish("-".join(map(str, [*job.seed, ply])), targets.of_games(played, ended))
         rows, ply = np.flatnonzero(~(is_over | resigns)), ply + 1
         running, states = running[rows], _select(game, states, rows)
         for agent in agents:
             agent.observe(running, moves[rows])
-    return played._replace(targets=np.concatenate(targets), policies=np.concatenate(policies))
+    played = targets.of_games(played, np.arange(count))
+    if has_few_legal_moves(game):
+        return played
+    return played._replace(policies=np.asarray(played.policies))
 
 
 def play_games(table: tuple[BoardGame, Sequence[Seat]], job: Job) -> PlayedGames | None:

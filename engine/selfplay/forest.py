@@ -2,6 +2,9 @@
 
 The trees, selection, expansion and backup are those that the engine plays with. Each tree has one
 simulation under way at a time, so the virtual loss never comes into play.
+
+The arrays of a root's moves have a column for each move index. In a game with few legal moves among
+many indices they are compact instead, with a column for each of the root's edges.
 """
 
 from typing import NamedTuple
@@ -26,14 +29,14 @@ from ..search.tree import (
     logits_to_priors,
     remove_virtual_loss,
 )
-from .appraiser import Appraisal, Appraiser
-from .interface import BoardGame, States
+from .appraiser import Appraiser
+from .interface import BoardGame, States, has_few_legal_moves, listed_moves
 
 SEARCHES_KEPT = 4  # a tree that is reused has room for so many searches
 
 
 class Roots(NamedTuple):
-    """The statistics of some roots, by move index and for the player to move."""
+    """The statistics of some roots, by column and for the player to move."""
 
     priors: np.ndarray  # float32 [batch, moves]: the network's, and 0 for an illegal move
     visits: np.ndarray  # float32 [batch, moves]
@@ -89,18 +92,21 @@ def _expand_and_back_up(
 
 
 @kernel
-def _read_roots(trees: Tree, packed: Records, games: np.ndarray, roots: Roots) -> None:
+def _read_roots(
+    trees: Tree, packed: Records, games: np.ndarray, is_compact: bool, roots: Roots
+) -> None:
     for row, game in enumerate(games):
         nodes, parameters = trees.nodes[game], packed[0]
         root = nodes[ROOT]
         roots.values[row], score = -mean_value(root, parameters, 0.0), -mean_score(root, parameters)
-        for edge in trees.edges[game, root.first_edge : root.first_edge + root.edge_count]:
-            child = nodes[edge.child]
-            roots.priors[row, edge.move] = edge.prior
+        for index in range(root.edge_count):
+            edge = trees.edges[game, root.first_edge + index]
+            child, column = nodes[edge.child], index if is_compact else edge.move
+            roots.priors[row, column] = edge.prior
             if edge.child != NO_NODE:
-                roots.visits[row, edge.move] = visits_of(child)
+                roots.visits[row, column] = visits_of(child)
                 worth = mean_value(child, parameters, 0.0) + score_bonus(child, score, parameters)
-                roots.utilities[row, edge.move] = worth
+                roots.utilities[row, column] = worth
 
 
 class Forest:
@@ -113,8 +119,14 @@ class Forest:
         settings: SearchSettings,
         count: int,
         simulations: int,
+        *,
+        takes_wins: bool = False,
     ) -> None:
-        """There is room for so many `simulations` between two moves."""
+        """There is room for so many `simulations` between two moves.
+
+        If it `takes_wins`, a position with a move that wins at once is won, and has no other move.
+        """
+        self.is_compact, self._takes_wins = has_few_legal_moves(game), takes_wins
         self._game, self._appraise, self._simulations = game, appraise, simulations
         self._moves = game.symmetries.shape[1]
         most_legal = getattr(game, "most_legal_moves", self._moves)
@@ -135,8 +147,8 @@ class Forest:
 
     def clear(self, games: np.ndarray) -> None:
         """Start these games' trees afresh."""
-        for game in games:
-            clear_tree(self._tree(game))
+        self._trees.nodes[games, ROOT] = self._trees.counters[games] = 0
+        self._trees.counters["nodes"][games] = ROOT + 1
 
     def advance(self, games: np.ndarray, moves: np.ndarray) -> None:
         """Keep the subtree of each move played, if it leaves room for the next search."""
@@ -156,16 +168,35 @@ class Forest:
             self._simulate(states, np.flatnonzero(is_new), games[is_new], None)
         return self.roots(games)
 
+    def _width(self, games: np.ndarray) -> int:
+        counts = self._trees.nodes["edge_count"][games, ROOT]
+        return int(counts.max(initial=1)) if self.is_compact else self._moves
+
+    def moves_at(self, games: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the move indices of some columns, [batch, any], of expanded roots."""
+        if not self.is_compact:
+            return columns
+        first = self._trees.nodes["first_edge"][games, ROOT]
+        return self._trees.edges["move"][games[:, None], first[:, None] + columns]
+
+    def legal_columns(self, states: States, games: np.ndarray) -> np.ndarray:
+        """Return bool [batch, columns], for expanded roots."""
+        if not self.is_compact:
+            return self._game.legal_moves(states)
+        return np.arange(self._width(games)) < self._trees.nodes["edge_count"][games, ROOT, None]
+
     def set_priors(self, games: np.ndarray, priors: np.ndarray, legal: np.ndarray) -> None:
         """Give the roots the priors to search by, such as noisy ones; both are [batch, moves]."""
         # Edges are in the order of their moves, so the legal moves' priors go to the front.
         order = np.argsort(~legal, axis=1, kind="stable")[:, : self._trees.root_priors.shape[1]]
-        self._trees.root_priors[games] = np.take_along_axis(priors, order, axis=1)
+        self._trees.root_priors[games, : order.shape[1]] = np.take_along_axis(priors, order, axis=1)
 
     def simulate(
         self, states: States, games: np.ndarray, first_moves: np.ndarray | None = None
     ) -> None:
-        """Run one simulation in each tree, through a legal move of the root if it is given."""
+        """Run one simulation in each tree, through a legal column of the root if it is given."""
+        if first_moves is not None:
+            first_moves = self.moves_at(games, first_moves[:, None])[:, 0]
         self._simulate(states, np.arange(len(games)), games, first_moves)
 
     def _simulate(
@@ -177,14 +208,14 @@ class Forest:
         lines, lengths = np.empty((count, game.longest), np.int16), np.empty(count, np.int64)
         _descend(self._trees, self._parameters, games, first_moves, paths, lines, lengths)
         leaves = game.follow(states, rows, lines, lengths)
-        endings, legal = game.endings(leaves), game.legal_moves(leaves)
-        found: Appraisal = self._appraise(leaves, ~endings.is_over)
-        legal[endings.is_over] = False
+        endings = game.endings(leaves)
+        listed = listed_moves(game, leaves, ~endings.is_over, takes_wins=self._takes_wins)
+        found = self._appraise.of_listed(leaves, ~(endings.is_over | listed.is_won), listed)
         answers = _Answers(
-            starts=np.append(0, legal.sum(axis=1).cumsum()),
-            moves=legal.nonzero()[1].astype(np.int16),
-            logits=found.logits[legal],
-            values=found.value + endings.value,
+            starts=listed.starts,
+            moves=listed.moves,
+            logits=found.logits,
+            values=found.value + endings.value + listed.is_won,
             scores=found.score + endings.score,
         )
         _expand_and_back_up(self._trees, self._parameters, games, paths, lengths, answers)
@@ -192,7 +223,7 @@ class Forest:
     def roots(self, games: np.ndarray) -> Roots:
         """Return the statistics so far."""
         count = len(games)
-        priors, visits, utilities = np.zeros((3, count, self._moves), np.float32)
+        priors, visits, utilities = np.zeros((3, count, self._width(games)), np.float32)
         roots = Roots(priors, visits, utilities, np.zeros(count, np.float32))
-        _read_roots(self._trees, self._parameters, games, roots)
+        _read_roots(self._trees, self._parameters, games, self.is_compact, roots)
         return roots

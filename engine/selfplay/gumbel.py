@@ -36,7 +36,7 @@ def gumbel_search(
     considered: int,
     generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Search new trees; return the moves, [batch], and the improved policies, [batch, moves]."""
+    """Search new trees; return the chosen columns, and the improved policies, [batch, columns]."""
     start = forest.expand_roots(states, games)
     logits = np.where(legal, np.log(start.priors + SMALLEST_PRIOR), -np.inf)
     noise, rows = generator.gumbel(size=logits.shape), np.arange(len(games))

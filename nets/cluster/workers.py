@@ -1,15 +1,18 @@
 """Jobs on a cluster. Ray runs a lost one again, and hands over one result for each."""
 
 import copy
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 from ...engine.base.errors import KosumiError
+from ...engine.base.threads import in_background
 from .connection import import_ray, network_resources
 
 FOR_EVER = -1  # as a number of retries
+RELAY_SECONDS = 0.2  # between looks for what the jobs have sent
 
 Result = TypeVar("Result")
 
@@ -38,6 +41,22 @@ def _plain_errors() -> Iterator[None]:
         raise KosumiError(f"Ray failed: {str(error).strip()}") from error
 
 
+class _Mailbox:
+    def __init__(self) -> None:
+        self._letters: list[tuple] = []
+
+    def post(self, letter: tuple) -> None:
+        self._letters.append(letter)
+
+    def take(self) -> list[tuple]:
+        letters, self._letters = self._letters, []
+        return letters
+
+
+def _post(mailbox: Any, *letter: Any) -> None:
+    import_ray().get(mailbox.post.remote(letter))
+
+
 class RayWorkers:
     """`Workers` with a CPU each, or a GPU or TPU if the `device` and the cluster allow it."""
 
@@ -62,6 +81,32 @@ class RayWorkers:
                 self._stored = common, self._ray.put(common)
             # Inside a list, a reference reaches the worker as it is, and not as its object.
             return self._ray.get([self._task.remote(function, [self._stored[1]], j) for j in jobs])
+
+    @cached_property
+    def _mailbox(self) -> Any:
+        actor = self._ray.remote(num_cpus=0, max_restarts=FOR_EVER, max_task_retries=FOR_EVER)
+        return actor(_Mailbox).remote()
+
+    @contextmanager
+    def relay(self, receive: Callable[..., None]) -> Iterator[Callable[..., None]]:
+        """Pass on what jobs send while they run, since the nodes need not share a disk."""
+        mailbox, is_over = self._mailbox, threading.Event()
+
+        def deliver() -> None:
+            is_last = False
+            while not is_last:
+                is_last = is_over.wait(RELAY_SECONDS)
+                with _plain_errors():
+                    letters = self._ray.get(mailbox.take.remote())
+                for letter in letters:
+                    receive(*letter)
+
+        delivery = in_background(deliver)
+        try:
+            yield partial(_post, mailbox)
+        finally:
+            is_over.set()
+        delivery.result()
 
 
 class RemoteObject:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ...engine.base.workers import Workers
+from ...engine.base.workers import Workers, relay
 from ...engine.selfplay.agents import Style
 from ...engine.selfplay.driver import (
     NEVER,
@@ -50,18 +51,23 @@ class Arena:
         turns: np.ndarray,
         at_once: int,
         thresholds: np.ndarray | None = None,
+        on_finish: Callable[[str, PlayedGames], None] | None = None,
     ) -> PlayedGames | None:
-        """Play a game for each row of `turns`; return None if the run's time ends long before."""
+        """Play a game for each row of `turns`; return None if the run's time ends long before.
+
+        `on_finish` gets the games as they end; see `Job`.
+        """
         count, workers = len(turns), self.workers.count
         thresholds = np.full(count, NEVER) if thresholds is None else thresholds
         seconds = max(run.progress.budget - run.progress.seconds, 0) + GRACE_SECONDS
         job_count = min(math.ceil(count / at_once / workers) * workers, count)
         seed = int(run.generator.integers(2**62))
-        jobs = [
-            Job(turns[rows], thresholds[rows], [seed, number], seconds)
-            for number, rows in enumerate(np.array_split(np.arange(count), job_count))
-        ]
-        parts = self.workers.map(play_games, (self.game, seats), jobs)
+        with relay(self.workers, on_finish) if on_finish else nullcontext() as send:
+            jobs = [
+                Job(turns[rows], thresholds[rows], [seed, number], seconds, send)
+                for number, rows in enumerate(np.array_split(np.arange(count), job_count))
+            ]
+            parts = self.workers.map(play_games, (self.game, seats), jobs)
         finished = [part for part in parts if part is not None]
         return join_games(finished) if len(finished) == len(jobs) else None
 
@@ -86,7 +92,7 @@ class Pool:
         return self._run.folder / "pool" / f"{number:04}.safetensors"
 
     def __getitem__(self, number: int) -> Network:
-        return load_network(self._path(number))
+        return load_network(self._path(number), game=None)
 
     def add(self, network: Network) -> int:
         """Keep a network; return its number."""

@@ -20,7 +20,8 @@ def total_loss(
     architecture: Trainable, loss_weights: Mapping[str, float], heads: Any, batch: Batch
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
     """Return the weighted sum of the named mean losses; and each, with the top-1 accuracy."""
-    logits, winning, score, owners = architecture.combine(heads, batch.scalars)
+    chosen = {} if batch.moves is None else {"moves": batch.moves}
+    logits, winning, score, owners = architecture.combine(heads, batch.scalars, **chosen)
     size = mean_side(Shape(*batch.planes.shape[1:3]))
     doubts = getattr(architecture, "doubts", lambda _: {})(heads)
     if batch.allowed is not None:

@@ -38,3 +38,7 @@ class SelfPlay:
     match_games: int = 40
     match_simulations: int = 16
     match_sampled_moves: int = 4  # so that a match's games differ
+    # The value's target is the result, or else a TD(lambda) return: at each ply on the way to the
+    # result, the search's value takes this share, and the rest is worth `discount` a ply earlier.
+    search_share: float = 0.0
+    discount: float = 1.0

@@ -1,18 +1,27 @@
-"""A run's own games: kept as SGF and as arrays, and drawn from as a replay window."""
+"""A run's own games: kept as records and as arrays, and drawn from as a replay window."""
 
+import logging
+import shutil
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...engine.base.files import load_arrays, save_arrays, write_atomically
-from ...engine.selfplay.driver import PlayedGames
-from ...engine.selfplay.interface import BoardGame, States
+from ...engine.base.errors import KosumiError
+from ...engine.base.files import write_atomically
+from ...engine.selfplay.driver import PlayedGames, join_games
+from ...engine.selfplay.interface import BoardGame, States, has_few_legal_moves, listed_moves
+from .rounds import FORMAT as FORMAT
+from .rounds import VERSION as VERSION
+from .rounds import StoredRound, read_games, write_games
 from .samples import Batch
-from .sparse_policies import SparsePolicies
 
-FORMAT, VERSION = "kosumi-self-play", 2  # the first kept every move's share, zeros too
+MEMORY = 2**28  # bytes of the newest rounds that are also kept in memory
+COLUMN_STEP = 64  # lists of moves are padded to a multiple, since JAX compiles for each width
+
+log = logging.getLogger(__name__)
 
 
 def replay_positions(game: BoardGame, moves: np.ndarray, plies: np.ndarray) -> States:
@@ -27,84 +36,165 @@ def write_records(path: Path, game: BoardGame, played: PlayedGames) -> None:
         game.record(moves[:length], float(result), None if is_resigned else float(score))
         for moves, length, result, score, is_resigned in zip(*rows, strict=True)
     )
-    write_atomically(path, b"".join(records))
+    write_atomically(path, getattr(game, "record_separator", b"").join(records))
 
 
-def _read_round(path: Path) -> PlayedGames:
-    """Return a round whose policies are `SparsePolicies`."""
-    arrays: dict[str, Any] = load_arrays(path, FORMAT, VERSION)[0]
-    if "policies" in arrays:
-        arrays["policies"] = SparsePolicies.pack(arrays["policies"])
-    else:
-        arrays["policies"] = SparsePolicies.from_arrays(arrays)
-    return PlayedGames._make(arrays[name] for name in PlayedGames._fields)
+def _lambda_return(
+    values: np.ndarray, result: float, search_share: float, discount: float
+) -> float:
+    """Return the target of the first of a game's last `values`, given its mover's result."""
+    weights = (-(1 - search_share) * discount) ** np.arange(len(values) + 1)
+    return float(search_share * (weights[:-1] @ values) + abs(weights[-1]) * result)
+
+
+class _Rounds(Sequence):
+    def __init__(self, stored: deque[StoredRound]) -> None:
+        self._stored = stored
+
+    def __len__(self) -> int:
+        return len(self._stored)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._stored[index].read()
 
 
 class Replay:
-    """The newest rounds of a run that hold `window` games or more between them, in memory."""
+    """The newest rounds of a run that hold `window` games or more between them, on disk."""
 
     def __init__(
-        self, game: BoardGame, encoding: Any, folder: Path, window: int, rounds: range
+        self,
+        game: BoardGame,
+        encoding: Any,
+        folder: Path,
+        window: int,
+        rounds: range,
+        *,
+        memory: int = MEMORY,
     ) -> None:
-        """It reads back the `rounds` that a checkpoint knows of; later files are played again."""
+        """It takes the `rounds` that a checkpoint knows of. For any later ones, see `recover`."""
         self._game, self._encoder = game, game.encoder(encoding)
-        self._folder, self._window = folder / "games", window
-        self.rounds: deque[PlayedGames] = deque()
-        self.next_round = rounds.stop
+        self._folder, self._window, self._memory = folder / "games", window, memory
+        self._stored: deque[StoredRound] = deque()
+        self.rounds: Sequence[PlayedGames] = _Rounds(self._stored)
+        self.next_round, self.game_count = rounds.stop, 0  # the latter, in the window
         for number in reversed(rounds):
             if self.game_count < window:
-                self.rounds.appendleft(_read_round(self._path(number, "safetensors")))
+                self._stored.appendleft(StoredRound(self._path(number, "safetensors")))
+                self.game_count += self._stored[0].games
         self._trim()
 
     def _path(self, number: int, suffix: str) -> Path:
         return self._folder / f"{number:06}.{suffix}"
 
-    @property
-    def game_count(self) -> int:
-        """The games in the window."""
-        return sum(len(played.lengths) for played in self.rounds)
-
     def _trim(self) -> None:
-        while self.rounds and self.game_count - len(self.rounds[0].lengths) >= self._window:
-            self.rounds.popleft()
-        self._ends = np.cumsum([len(played.targets) for played in self.rounds])
+        while self._stored and self.game_count - self._stored[0].games >= self._window:
+            self.game_count -= self._stored.popleft().games
+        self._ends, room = np.cumsum([stored.targets for stored in self._stored]), self._memory
+        for stored in reversed(self._stored):
+            room -= stored.size
+            stored.is_held = True
+            if room < 0:
+                stored.release()
+
+    def _take_next(self) -> StoredRound:
+        """Put the next round's file in the window, and let the oldest go."""
+        self._stored.append(stored := StoredRound(self._path(self.next_round, "safetensors")))
+        shutil.rmtree(self._path(self.next_round, "finished"), ignore_errors=True)
+        self.next_round, self.game_count = self.next_round + 1, self.game_count + stored.games
+        self._trim()
+        return stored
+
+    def _write_next(self, played: PlayedGames) -> None:
+        suffix = getattr(self._game, "record_suffix", "sgf")
+        write_records(self._path(self.next_round, suffix), self._game, played)
+        write_games(self._path(self.next_round, "safetensors"), played, repr(self._game))
 
     def add(self, played: PlayedGames) -> None:
-        """Write a new round, and let the oldest go."""
-        write_records(self._path(self.next_round, "sgf"), self._game, played)
-        arrays = played._asdict()
-        policies = SparsePolicies.pack(arrays.pop("policies"))
-        path = self._path(self.next_round, "safetensors")
-        save_arrays(path, FORMAT, VERSION, arrays | policies.to_arrays(), {})
-        self.rounds.append(played._replace(policies=policies))
-        self.next_round += 1
-        self._trim()
+        """Write a new round."""
+        self._write_next(played)
+        self._take_next()
 
-    def draw(self, generator: np.random.Generator, count: int, uses_symmetries: bool) -> Batch:
-        """Return positions drawn uniformly from the window."""
-        picks = generator.integers(self._ends[-1], size=count)
-        numbers, rows = np.searchsorted(self._ends, picks, side="right"), []
-        for number, pick in zip(numbers.tolist(), picks.tolist(), strict=True):
-            played = self.rounds[number]
-            index = pick - self._ends[number]  # from the round's end
-            game, ply = played.targets[index]
-            outcome = played.results[game], played.scores[game], played.ownership[game]
-            rows.append((played.moves[game], ply, played.policies[index], *outcome))
-        moves, plies, policies, results, scores, ownership = map(np.array, zip(*rows, strict=True))
-        symmetries = self._game.symmetries if uses_symmetries else self._game.symmetries[:1]
+    def keep(self, name: str, played: PlayedGames) -> None:
+        """Save some games of the round under way, until it is added. Any thread may call it."""
+        path = self._path(self.next_round, "finished") / f"{name}.safetensors"
+        write_games(path, played, repr(self._game))
+
+    def _own_games(self, paths: list[Path]) -> list[PlayedGames]:
+        """A run that stopped before its first checkpoint may have played another game or board."""
+        found = []
+        for path in filter(Path.exists, paths):
+            try:
+                found.append(read_games(path))
+            except KosumiError as error:
+                log.warning("%s; other games will take their place", error)
+        return [played for played, rules in found if rules == repr(self._game)]
+
+    def recover(self) -> tuple[int, int]:
+        """Take in the later rounds, and then the games that were kept; count games and targets."""
+        taken = []
+        while self._own_games([self._path(self.next_round, "safetensors")]):
+            taken.append(self._take_next())
+        kept = sorted(self._path(self.next_round, "finished").glob("*.safetensors"))
+        if parts := self._own_games(kept):
+            self._write_next(join_games(parts))
+            taken.append(self._take_next())
+        return sum(stored.games for stored in taken), sum(stored.targets for stored in taken)
+
+    def _rows(self, picks: np.ndarray, search_share: float, discount: float) -> list[tuple]:
+        """Copy out these targets of the window, opening each round once."""
+        numbers, rows = np.searchsorted(self._ends, picks, side="right"), {}
+        for number in np.unique(numbers).tolist():
+            played = self._stored[number].read()
+            for row in np.flatnonzero(numbers == number).tolist():
+                index = int(picks[row] - self._ends[number])  # from the round's end
+                (game, ply), policy = played.targets[index].tolist(), played.policies[index]
+                value = played.results[game] * (1 - 2 * (ply % 2))
+                if search_share or discount < 1:
+                    later = played.values[game, ply : played.lengths[game]]
+                    value = _lambda_return(later, value, search_share, discount)
+                owners = played.scores[game], played.ownership[game].copy()
+                rows[row] = played.moves[game].copy(), ply, policy.copy(), value, *owners
+        return [rows[row] for row in range(len(picks))]
+
+    def draw(
+        self,
+        generator: np.random.Generator,
+        count: int,
+        uses_symmetries: bool,
+        *,
+        search_share: float = 0.0,
+        discount: float = 1.0,
+    ) -> Batch:
+        """Return positions drawn uniformly from the window. See `SelfPlay` for the value."""
+        game, picks = self._game, generator.integers(self._ends[-1], size=count)
+        rows = self._rows(picks, search_share, discount)
+        moves, plies, policies, values, scores, ownership = map(np.array, zip(*rows, strict=True))
+        symmetries = game.symmetries if uses_symmetries else game.symmetries[:1]
         turned = symmetries[generator.integers(len(symmetries), size=count)]
-        inputs = self._encoder.encode(replay_positions(self._game, moves, plies), turned)
-        signs = (1 - 2 * (plies % 2)).astype(np.float32)
+        states, signs = (
+            replay_positions(game, moves, plies),
+            (1 - 2 * (plies % 2)).astype(np.float32),
+        )
 
         def turn(array: np.ndarray) -> np.ndarray:
             result = np.empty(array.shape, np.float32)
             np.put_along_axis(result, turned[:, : array.shape[1]], array, axis=1)
             return result
 
-        return Batch(
-            *inputs,
-            policy=turn(policies),
-            winning=(1 + signs * results) / 2,
+        batch = Batch(
+            *self._encoder.encode(states, turned),
+            winning=(1 + values.astype(np.float32)) / 2,
             score=signs * scores,
             ownership=signs[:, None] * turn(ownership),
+        )
+        if not has_few_legal_moves(game):
+            return batch._replace(policy=turn(policies))
+        listed = listed_moves(game, states, np.ones(count, bool))
+        legal, allowed = listed.padded(
+            -(-np.diff(listed.starts).max() // COLUMN_STEP) * COLUMN_STEP
+        )
+        return batch._replace(
+            policy=np.take_along_axis(policies, legal, axis=1).astype(np.float32) * allowed,
+            allowed=allowed,
+            moves=np.take_along_axis(turned, legal, axis=1).astype(np.int32),
         )

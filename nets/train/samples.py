@@ -23,6 +23,9 @@ class Batch(NamedTuple):
     ownership: Any = None  # [batch, points], from -1 to 1
     allowed: Any = None  # bool [batch, moves]: the moves that the policy chose among
     deviation: Any = None  # [batch]: of the final score, in points; 0 where it is not known
+    moves: Any = (
+        None  # int32 [batch, any]: the indices of the policy's columns, if not all in order
+    )
 
     def split(self, length: int) -> list["Batch"]:
         """Return consecutive parts of this length."""

@@ -6,6 +6,7 @@ Rounds of games alternate with training, each on every core. Nothing here is abo
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from .replay import Replay
 from .resignation import resignation_threshold
 
 GATE_SHARE = 0.55
+RESIGNATION_ROUNDS = 100  # the newest of the window, on which the threshold is set
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,19 @@ class _Pipeline:
         encoding, rounds = run.recipe.architecture.encoding, range(run.state["rounds"])
         self.replay = Replay(arena.game, encoding, run.folder, plan.window, rounds)
 
+    def _count(self, games: int, positions: int) -> None:
+        state = self.run.state
+        state["rounds"] = self.replay.next_round
+        state["games"] += games
+        state["positions"] += positions
+
+    def recover(self) -> None:
+        """Take in the games that were finished, but that the run has not counted."""
+        games, positions = self.replay.recover()
+        if games:
+            log.info("kept %d games that were finished before the stop", games)
+            self._count(games, positions)
+
     def player(self) -> Network:
         """Return the network that plays the games, and that is the run's result."""
         return self.pool[self.run.state["best"]] if self.plan.gate_steps else self.run.network()
@@ -45,26 +60,34 @@ class _Pipeline:
         run, arena, plan = self.run, self.arena, self.plan
         count, threshold = plan.games_at_once * arena.workers.count, NEVER
         if plan.played_out_share < 1:
-            threshold = resignation_threshold(self.replay.rounds)
+            threshold = resignation_threshold(
+                islice(reversed(self.replay.rounds), RESIGNATION_ROUNDS)
+            )
             run.progress.note({"resignation_threshold": max(threshold, -1)})
         is_played_out = run.generator.random(count) < plan.played_out_share
         thresholds = np.where(is_played_out, NEVER, threshold)
         seat, turns = arena.seat(self.player(), plan.style), np.zeros((count, arena.game.longest))
-        played = arena.play(run, [seat], turns, plan.games_at_once, thresholds)
+        played = arena.play(run, [seat], turns, plan.games_at_once, thresholds, self.replay.keep)
         if played is None:
             log.warning("the time ran out before a round of games was over")
+            self.recover()
             return
         self.replay.add(played)
-        run.state["rounds"] = self.replay.next_round
-        run.state["games"] += count
-        run.state["positions"] += len(played.targets)
+        self._count(count, len(played.targets))
         run.progress.note({"games": run.state["games"], "game_length": played.lengths.mean()})
+        run.progress.note({"draws": np.mean(played.results == 0)})
+
+    @property
+    def is_behind(self) -> bool:
+        """Tell whether the games so far are due more training."""
+        return self.run.progress.samples < self.plan.reuse * self.run.state["positions"]
 
     def train(self) -> None:
         run, plan = self.run, self.plan
         uses_symmetries = plan.style.symmetry is None
-        while run.progress.samples < plan.reuse * run.state["positions"]:
-            run.learn(self.replay.draw(run.generator, run.batch_size, uses_symmetries))
+        returns = {"search_share": plan.search_share, "discount": plan.discount}
+        while self.is_behind:
+            run.learn(self.replay.draw(run.generator, run.batch_size, uses_symmetries, **returns))
             if run.progress.fraction == 1:
                 return
 
@@ -75,6 +98,7 @@ class _Pipeline:
             sampled_moves=plan.match_sampled_moves,
             keeps_tree=plan.style.keeps_tree,
             symmetry=plan.style.symmetry,
+            takes_wins=plan.style.takes_wins,
         )
         one, other = (self.arena.seat(network, style) for network in (first, second))
         return self.arena.match(self.run, one, other, plan.match_games, plan.games_at_once)
@@ -102,8 +126,12 @@ def train_by_self_play(
     """Train, or go on from `folder`, until `minutes` are spent in all; return the weights' path."""
     run = Run(recipe, plan.loss_weights, folder, minutes, terms)
     pipeline = _Pipeline(run, arena, plan)
+    if not run.is_finished:
+        pipeline.recover()
     while not run.is_finished:
-        pipeline.play()
+        # Or else, after a second stop, the same network would play the same games again.
+        if not pipeline.is_behind:
+            pipeline.play()
         pipeline.train()
         if plan.gate_steps:
             pipeline.gate()

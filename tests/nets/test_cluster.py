@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,10 +16,12 @@ import psutil
 import pytest
 
 from helpers import KOSUMI
+from kosumi import weights
 from kosumi.cli.main import main
 from kosumi.engine.base.errors import KosumiError
 from kosumi.engine.base.threads import in_background
-from kosumi.engine.base.workers import Threads
+from kosumi.engine.base.workers import Threads, relay
+from kosumi.engine.games import checkmate_game
 from kosumi.engine.go.adapters.search import GoSearch, LeafServer
 from kosumi.engine.go.adapters.selfplay import Go
 from kosumi.engine.go.board.layout import BLACK
@@ -31,6 +34,7 @@ from kosumi.gtp.controller import Controller
 from kosumi.nets.cluster import connection
 from kosumi.nets.cluster.stations import launch_stations
 from kosumi.nets.cluster.workers import RayWorkers
+from kosumi.nets.loading import load_network
 from kosumi.nets.portable import PortableEvaluator
 from kosumi.nets.train.go import teacher as teacher_module
 from kosumi.nets.train.go.labels import LabelStore
@@ -84,6 +88,18 @@ def test_self_play_survives_a_killed_worker_with_every_game_once(cluster, networ
     found = workers.map(play_and_die_once, table, jobs)
     assert workers.count == 2 and (tmp_path / "died").exists()
     assert [games.moves.tolist() for games in found] == [games.moves.tolist() for games in expected]
+
+
+def test_games_of_chess_arrive_from_the_cluster_as_they_end(cluster):
+    game, style = replace(checkmate_game("chess"), longest=6), Style(4, gumbel_moves=2)
+    table = game, [Seat(PortableEvaluator(load_network(weights.FOR_GAME["chess"], "chess")), style)]
+    workers, arrived = RayWorkers(), {}
+    with relay(workers, arrived.__setitem__) as send:
+        jobs = [Job(np.zeros((2, 6), np.int8), np.full(2, NEVER), [n], 600, send) for n in (0, 1)]
+        parts = workers.map(play_games, table, jobs)
+    assert len(arrived) == 2 and len(parts[0].policies) == 12
+    for number, part in enumerate(parts):
+        assert np.array_equal(arrived[f"{number}-5"].policies, part.policies)
 
 
 def test_labels_are_the_same_as_on_one_machine(cluster, network, tables, tmp_path, monkeypatch):
