@@ -5,6 +5,7 @@ import argparse
 from .. import weights
 from ..engine.base.extras import require_extra
 from ..engine.base.machine import available_cores
+from ..engine.games import GAMES, GO
 from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.go.game import MAX_KOMI
 from .engine_options import DEVICES, add_ray_argument
@@ -88,6 +89,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     for name, paper in (("alphago-zero", "AlphaGo Zero"), ("alphazero", "AlphaZero")):
         add = stage(name, f"self-play, as in {paper}", [playing], "paper", "improved").add_argument
+        if name == "alphazero":
+            add("--game", choices=GAMES, default=GO)
         add("--architecture", choices=FIGURE_4, help="default: dual-res")
         add("--simulations", type=whole(2, 10**5), help="for each move")
         add("--window", type=whole(1), help="the newest games, which are trained on")

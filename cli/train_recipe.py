@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from ..engine.base.errors import KosumiError
+from ..engine.games import GO
 from ..nets.accelerator.devices import start_jax
+from ..nets.architectures.checkmate import PieceNetwork
 from ..nets.architectures.kosumi import KosumiNetwork
 from ..nets.architectures.operations import Network, Trainable
 from ..nets.architectures.zero import ZeroNetwork
@@ -14,7 +16,9 @@ from ..nets.formats.kosumi import ARCHITECTURES, read_training
 from ..nets.loading import load_network
 from ..nets.train.checkpoint import read_checkpoint
 from ..nets.train.recipe import Recipe
-from ..nets.train.recipes import PAPER_PLAIN_LAYERS, RECIPES, Stage
+from ..nets.train.recipes import PAPER_PLAIN_LAYERS, RECIPES, Stage, checkmate_stage
+
+OWN_TOWERS = KosumiNetwork, PieceNetwork
 
 
 def with_options(settings: Any, options: argparse.Namespace, **renamed: str) -> Any:
@@ -37,17 +41,17 @@ def _sized(architecture: Any, options: argparse.Namespace, size: int | None) -> 
     elif variant:
         raise KosumiError("--architecture is for the papers' tower, and not the improved recipe")
     else:
-        is_plain = not isinstance(architecture, KosumiNetwork)
+        is_plain = not isinstance(architecture, OWN_TOWERS)
     if options.blocks and is_plain:
         raise KosumiError(
             "this network has --layers and no --blocks; `--recipe improved` has those"
         )
     if options.inner_channels and not isinstance(architecture, KosumiNetwork):
-        raise KosumiError("--inner-channels is for Kosumi's own tower")
+        raise KosumiError("--inner-channels is for Kosumi's own tower for Go")
     if options.layers and not is_plain:
         raise KosumiError("this network has --blocks and no --layers")
     architecture = with_options(architecture, options)
-    if isinstance(architecture, KosumiNetwork):
+    if isinstance(architecture, OWN_TOWERS):
         return architecture
     return replace(architecture, board_size=size or architecture.board_size)
 
@@ -63,7 +67,7 @@ def _continued(start: Network, wanted: Trainable, options: argparse.Namespace) -
         if type(architecture) is not type(wanted):
             raise KosumiError(f"{name} is not the kind of network that this stage and recipe train")
     changed = with_options(architecture, options)
-    if isinstance(architecture, KosumiNetwork) and changed.blocks >= architecture.blocks:
+    if isinstance(architecture, OWN_TOWERS) and changed.blocks >= architecture.blocks:
         architecture = replace(architecture, blocks=changed.blocks, pooling=changed.pooling)
     if changed != architecture:
         raise KosumiError(f"{name} cannot change its sizes; only Kosumi's tower can gain blocks")
@@ -88,9 +92,10 @@ def choose_stage(options: argparse.Namespace, start: Network | None = None) -> S
 
     The run begins from `--initial`, or else from `start`, or else from random weights.
     """
-    recipe, plan, size = RECIPES[options.stage][getattr(options, "recipe", "small")]
+    game, name = getattr(options, "game", GO), getattr(options, "recipe", "small")
+    recipe, plan, size = RECIPES[options.stage][name] if game == GO else checkmate_stage(game, name)
     recipe = _as_begun(recipe, options.out)
-    start = load_network(options.initial) if options.initial else start
+    start = load_network(options.initial, game) if options.initial else start
     size = options.size or (start and start.architecture.board_size) or size
     if start and size:
         start.require_size(size)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .. import weights
 from ..engine.base.errors import KosumiError
+from ..engine.games import GO, checkmate_game
 from ..engine.go.adapters.selfplay import Go, decisive_komi, fair_komi
 from ..engine.go.rollout.weights import PolicyTables, load_policy
 from ..nets.architectures.kosumi import KosumiNetwork
@@ -132,11 +133,18 @@ def _value(options: argparse.Namespace) -> Path:
 
 
 def _self_play(options: argparse.Namespace) -> Path:
+    name = getattr(options, "game", GO)
+    if name != GO and (options.size or options.komi is not None):
+        raise KosumiError(f"--size and --komi are for Go, and not for {name}")
     recipe, plan, size = choose_stage(options)
-    is_binary = options.stage == "alphago-zero" and options.recipe != "improved"
-    arena, terms = _arena(options, size, has_draws=not is_binary)
-    points = arena.game.symmetries.shape[1] - 1
-    style = style_for_board(with_options(plan.style, options), points)
+    style = with_options(plan.style, options)
+    if name == GO:
+        is_binary = options.stage == "alphago-zero" and options.recipe != "improved"
+        arena, terms = _arena(options, size, has_draws=not is_binary)
+        style = style_for_board(style, arena.game.symmetries.shape[1] - 1)
+    else:
+        arena = Arena(checkmate_game(name), make_workers(options), options.device)
+        terms = {"stage": options.stage, "recipe": options.recipe}
     plan = replace(
         plan, style=style, match_simulations=min(plan.match_simulations, style.simulations)
     )

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.base.errors import KosumiError
+from ..engine.games import GO
 from ..engine.go.rollout.weights import PolicyTables
 from ..engine.search.evaluator import Evaluator
 from .accelerator.devices import accelerator_plugins, start_jax
@@ -22,7 +23,7 @@ from .architectures.operations import Architecture, Network
 from .architectures.shapes import check_weights
 from .cpu.choice import cpu_evaluator
 from .formats.katago import read_katago
-from .formats.kosumi import read_kosumi
+from .formats.kosumi import game_of, read_kosumi
 from .formats.leela import read_leela
 
 _GZIP_MARK = b"\x1f\x8b"
@@ -70,9 +71,11 @@ def _read_checked(path: Path) -> Network:
     return Network(architecture, weights, path.name, digest)
 
 
-def load_network(path: Path) -> Network:
-    """Read a network, recognising the format from the content."""
+def load_network(path: Path, game: str | None = GO) -> Network:
+    """Read a network for a `game`, or with None for any. Its content tells its format."""
     network, whole_path = _read_checked(path), path.absolute()
+    if game not in (None, own := game_of(network.architecture)):
+        raise KosumiError(f"{path} is a network for {own}, not for {game}")
     digest = network.digest  # so that the function below does not hold the arrays
 
     def read_again() -> Mapping[str, np.ndarray]:

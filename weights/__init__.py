@@ -4,3 +4,4 @@ from pathlib import Path
 
 NETWORK = Path(__file__).with_name("network.safetensors")
 ROLLOUT = Path(__file__).with_name("rollout.safetensors")
+FOR_GAME = {game: Path(__file__).with_name(f"{game}.safetensors") for game in ("chess", "shogi")}

@@ -13,6 +13,7 @@ from ...engine.base.jit import kernel
 from ...engine.go.features.katago_planes import SUPERKO, TERRITORY
 from ...engine.go.features.kosumi_planes import KOMI, KOMI_SCALE
 from ...engine.search.compiled_loop import Outputs
+from .checkmate import AlphaZeroNetwork, PieceNetwork, add_up_logits
 from .katago import OPTIMISM, KataGoNetwork
 from .kosumi import MAX_LOG_SHARPNESS, KosumiNetwork
 from .operations import Architecture
@@ -29,7 +30,7 @@ class Readout(NamedTuple):
 
     read: Any
     heads: tuple[str, ...]
-    constants: tuple[float, ...] = ()
+    constants: Any = ()  # numbers
     has_owners: bool = True
 
 
@@ -116,6 +117,22 @@ def _read_zero(
         outputs.values[item] = -value if values_black and planes[item, 0, 0, -1] else value
 
 
+@kernel
+def _read_pieces(
+    memory: np.ndarray,
+    heads: np.ndarray,
+    constants: np.ndarray,
+    planes: np.ndarray,
+    scalars: np.ndarray,
+    outputs: Outputs,
+) -> None:
+    batch, squares = len(planes), planes.shape[1] * planes.shape[2]
+    for item in range(batch):
+        head = memory[_start(heads[0], batch, item * squares) :]
+        add_up_logits(head, heads[0, 1], constants, outputs.logits[item])
+        outputs.values[item] = math.tanh(memory[_start(heads[1], batch, item)])
+
+
 def readout_of(architecture: Architecture) -> Readout | None:
     """Return the readout, if the architecture has one. A subclass may mean something else."""
     if type(architecture) is KosumiNetwork:
@@ -127,4 +144,6 @@ def readout_of(architecture: Architecture) -> Readout | None:
         return Readout(
             _read_zero, ("policy", "value"), (architecture.values_black,), has_owners=False
         )
+    if type(architecture) is AlphaZeroNetwork or type(architecture) is PieceNetwork:
+        return Readout(_read_pieces, ("policy", "value"), architecture.terms, has_owners=False)
     return None

@@ -60,15 +60,22 @@ class ZeroNetwork:
             trunk = ops.activate(ops.add(trunk, hidden), "relu")
         return trunk
 
+    def _policy_features(self, ops: Operations, trunk: Tensor) -> Tensor:
+        return ops.flatten(self._convolve(ops, "head.policy_planes", trunk, POLICY_PLANES, 1))
+
+    @property
+    def _policy_outputs(self) -> int:
+        return self.board_size**2 + 1
+
     def forward(self, ops: Operations, planes: Tensor, scalars: Tensor) -> dict[str, Tensor]:
         """Return the heads by name."""
         trunk = self._tower(ops, "", planes)
-        policy = ops.flatten(self._convolve(ops, "head.policy_planes", trunk, POLICY_PLANES, 1))
+        policy = self._policy_features(ops, trunk)
         trunk = self._tower(ops, "value.", planes) if self.is_separate else trunk
         value = ops.flatten(self._convolve(ops, "head.value_planes", trunk, VALUE_PLANES, 1))
         value = ops.linear("head.summary", value, self.value_channels, 1, "relu")
         return {
-            "policy": ops.linear("head.policy", policy, self.board_size**2 + 1, gain=0.1),
+            "policy": ops.linear("head.policy", policy, self._policy_outputs, gain=0.1),
             "value": ops.linear("head.value", value, 1, gain=0.1),
         }
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from ...engine.base.errors import KosumiError
 from ...engine.base.files import load_arrays, save_arrays
+from ...engine.games import CHECKMATE_GAMES, GO
 from ...engine.go.board.layout import MAX_SIZE, MIN_SIZE
 from ..architectures.alphago import AlphaGoPair, PolicyNetwork, ValueNetwork
+from ..architectures.checkmate import AlphaZeroNetwork, PieceNetwork
 from ..architectures.kosumi import KosumiNetwork
 from ..architectures.operations import Architecture
 from ..architectures.zero import ZeroNetwork
@@ -23,7 +25,14 @@ ARCHITECTURES: Mapping[str, type] = {
     "alphago-value": ValueNetwork,
     "alphago": AlphaGoPair,
     "zero": ZeroNetwork,
+    "alphazero": AlphaZeroNetwork,
+    "pieces": PieceNetwork,
 }
+
+
+def game_of(architecture: Any) -> str:
+    """Return the name of the game that it plays."""
+    return getattr(architecture, "game", GO)
 
 
 def describe(architecture: Any) -> dict[str, Any]:
@@ -36,13 +45,15 @@ def save_network(
     path: Path, architecture: Architecture, weights: Mapping[str, np.ndarray], training: Mapping
 ) -> None:
     """Write a network, with facts about its `training`."""
-    facts = describe(architecture) | {"training": dict(training)}
+    facts = describe(architecture) | {"game": game_of(architecture), "training": dict(training)}
     save_arrays(path, FORMAT, VERSION, weights, facts)
 
 
 def _is_possible(kind: type, name: str, size: object, default: object) -> bool:
     if isinstance(default, bool):
         return size is False or (size is True and name != "has_batch_norm")
+    if name == "game":
+        return size in CHECKMATE_GAMES
     if name == "board_size":
         is_size = type(size) is int and MIN_SIZE <= size <= MAX_SIZE
         return is_size or (size is None and kind is PolicyNetwork)

@@ -7,9 +7,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from ...engine.games import CHESS, SHOGI, checkmate_game
 from ...engine.search.settings import FOR_STRONG_NETWORKS, PRESETS
 from ...engine.selfplay.agents import Style
 from ..architectures.alphago import PolicyNetwork, ValueNetwork
+from ..architectures.checkmate import AlphaZeroNetwork, PieceNetwork
 from ..architectures.kosumi import KosumiNetwork
 from ..architectures.zero import ZeroNetwork
 from .plans import Regression, Reinforce, SelfPlay
@@ -18,6 +20,7 @@ from .recipe import Recipe
 PAPER_POINTS, PAPER_CONCENTRATION, PAPER_SAMPLED_MOVES = 361, 0.03, 30
 SENSIBLE_MOVES = 220  # on 19x19, in the small recipes
 PAPER_PLAIN_LAYERS = 12  # of Figure 4's plain towers
+CONCENTRATIONS = {CHESS: 0.3, SHOGI: 0.15}  # of AlphaZero's noise
 
 
 class Stage(NamedTuple):
@@ -110,6 +113,24 @@ _IMPROVED = Stage(
     size=7,
 )
 
+# Chess and shogi have no owners to learn from, so the searches' values stand in for most of the
+# result, which says little about a position that is a hundred weak moves away from it.
+_IMPROVED_FOR_MATE = SelfPlay(
+    Style(
+        simulations=16,
+        settings=replace(FOR_STRONG_NETWORKS, spread_share=0.0, score_weight=0.0),
+        gumbel_moves=8,
+        takes_wins=True,
+    ),
+    {"policy": 1.0, "value": 4.0},
+    window=600,
+    reuse=3.0,
+    games_at_once=48,
+    match_games=16,
+    search_share=0.1,
+    discount=0.997,
+)
+
 _DISTILLED = Recipe(
     KosumiNetwork(blocks=6, channels=64, is_smooth=True),
     batch_size=64,
@@ -184,6 +205,23 @@ RECIPES = {
         "improved": _IMPROVED,
     },
 }
+
+
+def checkmate_stage(game: str, name: str) -> Stage:
+    """Return one of AlphaZero's recipes for chess or shogi: that for Go, where nothing differs."""
+    recipe, plan, _ = RECIPES["alphazero"][name]
+    lines = checkmate_game(game).shape.rows
+    if name == "improved":
+        recipe = replace(recipe, architecture=PieceNetwork(game), batch_size=256)
+        return Stage(recipe, _IMPROVED_FOR_MATE, lines)
+    sizes: dict[str, Any] = vars(recipe.architecture) | {"board_size": lines}
+    recipe = replace(recipe, architecture=AlphaZeroNetwork(**sizes, game=game))
+    style = replace(plan.style, noise_concentration=CONCENTRATIONS[game], sensible_moves=0)
+    if name == "paper":
+        recipe = replace(recipe, learning_rate=0.2, drop_steps=(100_000, 300_000, 500_000))
+        return Stage(recipe, replace(plan, style=style), lines)
+    # A new network with so few simulations would seldom end a game, and learn nothing from draws.
+    return Stage(recipe, replace(plan, style=replace(style, takes_wins=True)), lines)
 
 
 def style_for_board(style: Style, points: int) -> Style:

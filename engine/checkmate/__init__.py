@@ -1,0 +1,1 @@
+"""What chess and shogi share: pieces that step and slide, and a king to be mated."""
