@@ -1,4 +1,4 @@
-"""A match between two GTP engines: alternating colours, SGF files and the win rate."""
+"""A match between two engines: alternating colours, records of the games and the win rate."""
 
 import json
 import logging
@@ -19,10 +19,15 @@ from .engine_pair import EnginePair
 from .statistics import SequentialTest, wilson_interval
 from .terms import Terms
 
-FORMAT, VERSION = "kosumi-match", 2
+FORMAT, VERSION = "kosumi-match", 3
 RESULTS_FILE = "results.json"
 
 log = logging.getLogger(__name__)
+
+
+def _fault(game: dict) -> str:
+    """Return F for a forfeit, T for a loss on time, and otherwise something else."""
+    return game.get("fault", game["result"].partition("+")[2])
 
 
 def summarise(games: list[dict]) -> dict:
@@ -38,10 +43,10 @@ def summarise(games: list[dict]) -> dict:
         "wins": wins,
         "draws": draws,
         "losses": len(games) - wins - draws,
-        "forfeits": sum(game["result"].endswith("+F") for game in games),
-        "lost_on_time": sum(game["result"].endswith("+T") for game in games),
+        "forfeits": sum(_fault(game) == "F" for game in games),
+        "lost_on_time": sum(_fault(game) == "T" for game in games),
         "first_faults": sum(
-            game["result"].endswith(("+F", "+T")) and not game["first_score"] for game in games
+            _fault(game) in ("F", "T") and not game["first_score"] for game in games
         ),
         "repeats": len(courses) - len(set(courses)),
         "win_rate": (wins + draws / 2) / max(len(games), 1),
@@ -85,7 +90,7 @@ class Match:
             raise KosumiError(f"{folder} holds a match on other terms; choose another folder")
 
     def _save(self, entry: dict, record: bytes) -> None:
-        write_atomically(self.folder / entry["sgf"], record)
+        write_atomically(self.folder / (entry.get("record") or entry["sgf"]), record)
         with self._saving:
             self.games.append(entry)
             stored = {"format": FORMAT, "version": VERSION, "terms": asdict(self.terms)}

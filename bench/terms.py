@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.base.errors import KosumiError
+from ..engine.games import GO
 from ..engine.go.board.layout import BLACK, WHITE, board_points, row_and_column
 from ..engine.go.game import USUAL_SIZE, Game, Move, Setup
 from ..engine.go.handicap import fixed_handicap
@@ -19,7 +20,7 @@ NEAREST_LINE, FARTHEST_LINE = 2, 4  # of random opening moves, from 0: corner po
 class Terms:
     """What must stay the same for games to count towards one result."""
 
-    first: str  # command lines; the first engine is Black in games 1, 3, 5 and so on
+    first: str  # command lines; the first engine moves first in games 1, 3, 5 and so on
     second: str
     size: int = USUAL_SIZE
     komi: float = 7.5
@@ -31,13 +32,19 @@ class Terms:
     clock: str = "none"  # the arguments of `kata-time_settings`
     first_name: str = ""  # in a tournament
     second_name: str = ""
+    # And version 3 this. Outside Go, the board, komi, rules and handicap keep their defaults.
+    game: str = GO
 
     @property
     def time_control(self) -> TimeControl | None:
         """The clock, if there is one."""
         kind, *words = self.clock.lower().split() or ["none"]
         control = parse_time_control(kind, words)
-        if control and (control.period % 1 or control.main + control.period < 1):
+        if (
+            self.game == GO
+            and control
+            and (control.period % 1 or control.main + control.period < 1)
+        ):
             raise KosumiError("GTP counts whole seconds, so periods must too, and 1 s is the least")
         return control
 

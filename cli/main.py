@@ -21,7 +21,9 @@ COMMANDS = {
     "review": "review a game: an annotated SGF and a web page",
     "analysis": "answer KataGo's JSON analysis queries, as KaTrain sends them",
     "cgos": "play on a Computer Go Server",
-    "match": "play a match or a tournament between GTP engines",
+    "uci": "play chess over the Universal Chess Interface",
+    "usi": "play shogi over the Universal Shogi Interface",
+    "match": "play a match or a tournament between GTP, UCI or USI engines",
     "rate": "give Elo ratings from match results",
     "train": "train a network or the rollout policy, as in the papers or beyond them",
     "export": "write a self-play network in Leela Zero's format",
@@ -29,7 +31,8 @@ COMMANDS = {
     "version": "print the version, as KataGo does",
     "doctor": "report devices and caches, and compile ahead of time",
 }
-QUIET_COMMANDS = ("gtp", "analysis")  # their clients read stderr
+QUIET_COMMANDS = ("gtp", "analysis", "uci", "usi")  # their clients read stderr
+SHARED_MODULES = {"usi": "uci"}
 INTERRUPTED = 130
 
 
@@ -43,13 +46,15 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "gtp")
     words = in_own_words(words)
-    parser = argparse.ArgumentParser(prog="kosumi", description="A Go engine.")
+    parser = argparse.ArgumentParser(
+        prog="kosumi", description="An engine for Go, chess and shogi."
+    )
     parser.add_argument("--version", action="version", version=importlib.metadata.version("kosumi"))
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == words[0]:
-            module = importlib.import_module(f".{name}", __package__)
+            module = importlib.import_module(f".{SHARED_MODULES.get(name, name)}", __package__)
             module.add_arguments(command)
             stored = getattr(module, "stored_options", _configured)
             command.set_defaults(run=module.run, stored=stored)

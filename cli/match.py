@@ -14,7 +14,10 @@ from ..bench.referee import ask_referee
 from ..bench.statistics import SequentialTest
 from ..bench.terms import Terms, opening
 from ..bench.tournament import PAIRINGS, Tournament
+from ..bench.uci_pair import UciPair
 from ..engine.base.errors import KosumiError
+from ..engine.checkmate.endings import Ending
+from ..engine.games import GAMES, GO
 from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.go.game import MAX_KOMI, Game, Setup, compile_board
 from ..engine.go.handicap import HANDICAP_KOMI
@@ -30,13 +33,15 @@ from .engine_options import add_ray_argument
 from .values import number, path, whole
 
 REFEREE_ROLLOUTS = 1000
+FOR_GO = ("size", "komi", "rules", "handicap")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
-    add("first", help="a GTP engine's command line, in quotes; or a tournament's TOML file")
+    add("first", help="an engine's command line, in quotes; or a tournament's TOML file")
     add("second", nargs="?", help="the opponent's command line")
+    add("--game", choices=GAMES, default=GO, help="over GTP, UCI or USI")
     add("--games", type=whole(1, 10**6), default=10, help="for each pairing")
     add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=Setup.size)
     add("--komi", type=number(-MAX_KOMI, MAX_KOMI), help="default 7.5, or with a handicap 0.5")
@@ -49,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--referee", metavar="COMMAND", help="an engine that counts when the players disagree")
     add("--parallel", type=whole(1, 256), help="games at once; default 1, or one a CPU with --ray")
     add("--timeout", type=number(0.001, 10**6), default=REPLY_SECONDS, help="seconds for any reply")
-    add("--out", type=path, metavar="DIR", help="for SGFs and results; a match in DIR is resumed")
+    add("--out", type=path, metavar="DIR", help="for games and results; a match in DIR is resumed")
     add("--json", action="store_true")
     add_ray_argument(parser)
 
@@ -90,8 +95,12 @@ def _pairings(options: argparse.Namespace) -> dict[Path, Terms]:
         opening_moves=options.opening_moves,
         seed=options.seed,
         clock=options.clock,
+        game=options.game,
     )
-    opening(terms, 0)  # refuses a handicap that the board cannot take
+    if terms.game == GO:
+        opening(terms, 0)  # refuses a handicap that the board cannot take
+    elif options.referee or any(getattr(terms, name) != getattr(Terms, name) for name in FOR_GO):
+        raise KosumiError(f"--{', --'.join(FOR_GO)} and --referee are for Go, not {terms.game}")
     folder = options.out or Path(time.strftime("runs/match-%Y%m%d-%H%M%S"))
     if options.second is not None:
         return {folder: terms}
@@ -123,6 +132,8 @@ def _describe(match: Match, summary: dict) -> str:
         f"Win rate {summary['win_rate']:.1%}, 95% interval {low:.1%} to {high:.1%}. "
         f"Games: {match.folder}"
     )
+    if "mates" in summary:
+        text += f"\nOf its wins, {summary['mates']} were by checkmate."
     if summary["repeats"]:
         text += (
             f"\n{summary['repeats']} of the games repeated another move for move, so the interval "
@@ -136,11 +147,13 @@ def _describe(match: Match, summary: dict) -> str:
 
 def run(options: argparse.Namespace) -> None:
     """Play the match, or each match of the tournament, and print the results."""
-    compile_board()
+    table = EnginePair if options.game == GO else UciPair
+    if options.game == GO:
+        compile_board()
     test, settle = _sequential_test(options.sprt), _count_by_rollouts
     if options.referee:
         settle = partial(ask_referee, options.referee, options.rules)
-    make_table, parallel = partial(RemoteObject, EnginePair) if options.ray else EnginePair, 1
+    make_table, parallel = partial(RemoteObject, table) if options.ray else table, 1
     matches = [
         Match(terms, folder, settle, options.timeout, make_table)
         for folder, terms in _pairings(options).items()
@@ -150,6 +163,9 @@ def run(options: argparse.Namespace) -> None:
         parallel = min(network_resources("cpu")[1], options.games)
     for match in matches:
         summary = match.run(options.games, options.parallel or parallel, test)
+        if options.game != GO:
+            won = (game for game in match.games if game["first_score"] == 1)
+            summary["mates"] = sum(game["reason"] == Ending.CHECKMATE.reason for game in won)
         if match.terms.first_name:
             summary |= {"first": match.terms.first_name, "second": match.terms.second_name}
         print(json.dumps(summary) if options.json else _describe(match, summary), flush=True)

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _results(sources: list[Path]) -> list[Result]:
-    files, results = set(), []
+    files, results, kinds = set(), [], set()
     for source in sources:
         found = [source] if source.is_file() else list(source.rglob(RESULTS_FILE))
         if not found:
@@ -34,6 +34,10 @@ def _results(sources: list[Path]) -> list[Result]:
         files |= {file.resolve() for file in found}
     for file in sorted(files):
         terms, games = read_match(file)
+        if len(kinds := kinds | {terms.game}) > 1:
+            raise KosumiError(
+                f"these are matches of {' and '.join(sorted(kinds))}; rate them apart"
+            )
         first, second = terms.first_name or terms.first, terms.second_name or terms.second
         if terms.handicap or first == second:
             log.warning("leaving out %s: it is no even match between two different engines", file)

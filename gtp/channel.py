@@ -4,11 +4,10 @@ import re
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
-MAX_LINE_BYTES = 2**20
+from ..engine.base.lines import MAX_LINE_BYTES, read_lines
+
 INTERRUPT = [b"#", b"interrupt"]
 _NOT_A_COLOR = re.compile(r"(?<!COLOR )#")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ufeff]")
@@ -31,16 +30,6 @@ def parse_line(line: bytes) -> Command | None:
     if not match or not (match[1] or match[2]):
         return None
     return Command(match[1] or "", match[2], match[3].strip(), time.monotonic())
-
-
-def read_lines(source: BinaryIO) -> Iterator[tuple[bytes, bool]]:
-    """Yield each line, cut to the limit, and whether it is whole. A broken input just ends."""
-    with suppress(OSError, ValueError):
-        while line := source.readline(MAX_LINE_BYTES):
-            rest = line
-            while len(rest) == MAX_LINE_BYTES and not rest.endswith(b"\n"):
-                rest = source.readline(MAX_LINE_BYTES)
-            yield line, rest is line
 
 
 class Channel:

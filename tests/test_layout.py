@@ -17,6 +17,10 @@ MAY_IMPORT = {
     "engine.base": [],
     "engine.search": ["engine.base"],
     "engine.selfplay": ["engine.search"],
+    "engine.checkmate": ["engine.selfplay"],
+    "engine.chess": ["engine.checkmate"],
+    "engine.shogi": ["engine.checkmate"],
+    "engine.": ["engine.chess", "engine.shogi"],
     "engine.go.board": ["engine.selfplay"],
     "engine.go.features": ["engine.go.board"],
     "engine.go.": ["engine.go.board"],
@@ -25,7 +29,7 @@ MAY_IMPORT = {
     "engine.go.adapters": ["engine.go.rollout", "engine.go.sgf"],
     "engine.go.play": ["engine.go.adapters"],
     "engine.go.review": ["engine.go.play"],
-    "nets.architectures": ["engine.go.review"],
+    "nets.architectures": ["engine.go.review", "engine."],
     "nets.cpu.kernels": ["engine.base"],
     "nets.formats": ["nets.architectures"],
     "nets.cpu": ["nets.architectures", "nets.cpu.kernels"],
@@ -36,8 +40,9 @@ MAY_IMPORT = {
     "nets.train.go": ["nets.train"],
     "weights": [],
     "gtp": ["engine.go.review"],
+    "uci": ["engine."],
     "api": ["nets.cluster", "weights"],
-    "bench": ["api", "gtp", "nets.train.go"],
+    "bench": ["api", "gtp", "uci", "nets.train.go"],
     "cli": ["bench"],
     "compatibility": ["cli"],
 }
@@ -118,7 +123,10 @@ def test_few_files_of_the_networks_name_a_game():
         module
         for module in SOURCES
         if module.startswith("nets.") and not module.startswith(NETS_THAT_MAY_NAME_A_GAME)
-        if any(other.startswith("engine.go.") for other in own_imports(module))
+        if any(
+            other.startswith(("engine.go.", "engine.chess.", "engine.shogi."))
+            for other in own_imports(module)
+        )
     ]
 
 

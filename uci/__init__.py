@@ -1,0 +1,1 @@
+"""UCI and USI, the protocols of chess and shogi."""
