@@ -11,7 +11,7 @@ from ..engine.base.errors import KosumiError
 from ..engine.base.files import require_writable, write_atomically
 from ..engine.go.game import MAX_KOMI, compile_board
 from ..engine.go.play.options import SECONDS, VISITS
-from ..engine.go.review.index import read_page, render_index
+from ..engine.go.review.index import read_summary, render_index
 from ..engine.go.review.reviewer import DEFAULT_SECONDS, Reviewer
 from ..engine.go.rules import JAPANESE, RULE_SETS, parse_rules
 from ..engine.go.sgf.reader import stated_komi
@@ -40,11 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_engine_arguments(parser)
 
 
-def _reviewer(root: Node, options: argparse.Namespace, blueprint: Blueprint) -> Reviewer:
+def _reviewer(
+    root: Node, title: str, options: argparse.Namespace, blueprint: Blueprint
+) -> Reviewer:
     if options.komi is not None:
         root.set_text("KM", f"{options.komi:g}")
     elif stated_komi(root) is None:
-        log.warning("the game gives no komi, so it is taken as 0; --komi sets another")
+        log.warning("%s gives no komi, so it is taken as 0; --komi sets another", title)
     reviewer = Reviewer(root, parse_rules(options.rules) if options.rules else JAPANESE)
     blueprint.require_size(reviewer.setup.size)
     return reviewer
@@ -63,20 +65,20 @@ def _review_many(options: argparse.Namespace, blueprint: Blueprint) -> int:
     with logging_redirect_tqdm():
         for title, stem, root in tqdm(sources, unit="game", disable=None):
             record, page = (folder / f"{stem}.review.{kind}" for kind in ("sgf", "html"))
-            try:
-                if isinstance(root, KosumiError):
-                    raise root
-                reviewer = _reviewer(root, options, blueprint)
-            except KosumiError as error:
-                log.warning("skipped %s: %s", title, error)
-                status = 1
-                continue
             if options.overwrite or not record.exists():
+                try:
+                    if isinstance(root, KosumiError):
+                        raise root
+                    reviewer = _reviewer(root, title, options, blueprint)
+                except KosumiError as error:
+                    log.warning("skipped %s: %s", title, error)
+                    status = 1
+                    continue
                 _, html = reviewer.review(player(), blueprint.options, blueprint.network_name)
                 write_atomically(page, html.encode())
                 write_atomically(record, write_sgf([root]))
-            if review := read_page(page):
-                reviews[page.name] = review
+            if summary := read_summary(page):
+                reviews[page.name] = summary
     write_atomically(index := folder / "all-reviews.html", render_index(reviews).encode())
     print(index)
     return status
@@ -92,7 +94,7 @@ def run(options: argparse.Namespace) -> int | None:
     compile_board()
     if not roots:
         return _review_many(options, blueprint)
-    reviewer = _reviewer(roots[0], options, blueprint)
+    reviewer = _reviewer(roots[0], "the game", options, blueprint)
     if len(roots) > 1:
         log.warning("the file has %d games; the first is reviewed, and the rest copied", len(roots))
     stem = (options.out or options.game.parent) / f"{options.game.stem}.review"

@@ -3,6 +3,7 @@
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -56,14 +57,16 @@ def _files(path: Path, stem: str) -> Iterator[tuple[str, str, list[Node] | Kosum
 
 def find_games(paths: Sequence[Path]) -> list[Source]:
     """Return every game. A stem is a plain file name, whatever an archive calls its members."""
-    sources, taken = [], set()
+    sources, taken, namesakes = [], set(), Counter()
     for title, stem, games in (each for path in paths for each in _files(path, path.stem)):
         games = [games] if isinstance(games, KosumiError) else games
         for number, game in enumerate(games, 1):
             name = re.sub(r'[\x00-\x1f/\\:*?"<>|]+', "-", stem).lstrip(".")[-60:]
             name += f"-{number}" * (len(games) > 1)
+            plain = name
             while name.lower() in taken:
-                name += "_"
+                namesakes[plain.lower()] += 1
+                name = f"{plain}_{namesakes[plain.lower()] + 1}"
             taken.add(name.lower())
             sources.append(Source(title + f", game {number}" * (len(games) > 1), name, game))
     return sources

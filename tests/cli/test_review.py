@@ -6,6 +6,7 @@ from sgfmill import sgf
 
 from helpers import node_client, peer
 from kosumi.cli.main import main
+from kosumi.cli.review_sources import find_games
 
 NAME = r"</script><img src=x onerror=alert(1)>\] 黒"
 # White's fourth move, on the 1-1 point, throws a move away.
@@ -84,8 +85,17 @@ def test_many_games_get_an_index_and_a_bad_one_stops_nothing(tmp_path, caplog):
         "two-2.review",
     ]
     index = (games / "reviews" / "all-reviews.html").read_text()
-    opening = re.search(r"<td>&lt;i&gt;me</td><td>3</td><td>([0-9.]+)</td><td></td>", index)
+    cells = re.sub(r"<td[^>]*>", "|", index).replace("</td>", "")
+    opening = re.search(r"\|&lt;i&gt;me\|3\|([0-9.]+)\|&ndash;.*<details>", cells, re.DOTALL)
     assert float(opening[1]) > 1 and "<i>" not in index and 'href="two-2.review.html"' in index
     written[0].write_text("my notes")
     assert main(command) == 1 and written[0].read_text() == "my notes"
     assert (games / "reviews" / "all-reviews.html").read_text() == index
+
+
+def test_many_games_of_one_name_get_short_names_of_their_own(tmp_path):
+    with zipfile.ZipFile(archive := tmp_path / "a.zip", "w") as file:
+        for number in range(400):
+            file.writestr(f"{number}/{'x' * 70}.sgf", "(;SZ[5])")
+    stems = {source.stem for source in find_games([archive])}
+    assert len(stems) == 400 and max(map(len, stems)) < 70

@@ -36,8 +36,10 @@ def game_to_sgf(game: Game, properties: Mapping[str, str]) -> bytes:
         root.set("HA", game.handicap)
     for key, text in properties.items():
         root.set(key, text)
+    node = root
     for color, point in game.moves:
-        record.extend_main_sequence().set_move(COLOR_LETTERS[color].lower(), place(point))
+        node = node.new_child()
+        node.set_move(COLOR_LETTERS[color].lower(), place(point))
     text = record.serialise()
     if shape.is_square:
         return text
