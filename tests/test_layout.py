@@ -148,6 +148,17 @@ def test_playing_on_the_cpu_imports_neither_jax_nor_ray():
     subprocess.run([sys.executable, "-c", f"{script}; {check}"], check=True)
 
 
+def test_playing_go_loads_neither_chess_nor_shogi():
+    script = "import sys, kosumi.cli.wiring, kosumi.gtp.commands"
+    check = "assert not {'kosumi.engine.chess', 'kosumi.engine.shogi'} & sys.modules.keys()"
+    subprocess.run([sys.executable, "-c", f"{script}; {check}"], check=True)
+
+
+def test_only_the_tests_import_the_boards_that_are_under_the_gpl():
+    found = {module.partition(".")[0] for path in FILES.values() for module, _ in imports(path)}
+    assert "numba" in found and not found & {"chess", "cshogi", "shogi"}
+
+
 def test_the_engine_never_imports_jax_or_ray():
     paths = (ROOT / "engine").rglob("*.py")
     found = {module.partition(".")[0] for path in paths for module, _ in imports(path)}

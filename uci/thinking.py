@@ -32,7 +32,7 @@ class Thinking:
         self, channel: Channel, dialect: Dialect, settings: Settings, go: Command, request: Request
     ) -> None:
         self._channel, self._dialect, self._settings = channel, dialect, settings
-        self._request, self._began, self._clock_started = request, go.received, go.received
+        self._request, self._began, self._clock_started = request, time.monotonic(), go.received
         self._holds, self._is_stopped = request.flags.copy(), False
         self._next_info = time.monotonic() + FIRST_INFO_SECONDS
 
@@ -87,11 +87,9 @@ class Thinking:
             player.think(
                 request.visits(0 if "infinite" in self._holds else settings.visits),
                 lambda: should_stop() or not self._holds,
-                settled_lines=settings.lines,
             )
             if self._holds and not self._is_stopped:
                 self._inform(player)
             self.wait_for_release()
-        started, lines = self._clock_started, settings.lines
-        player.think(visits, should_stop, budget=budget, started=started, settled_lines=lines)
+        player.think(visits, should_stop, budget=budget, started=self._clock_started)
         return self._inform(player).moves

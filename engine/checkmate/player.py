@@ -97,9 +97,8 @@ class Player:
         *,
         budget: Budget = UNTIMED,
         started: float | None = None,
-        settled_lines: int = 1,
     ) -> None:
-        """Search until a limit, or until so many of the best moves have a proved result.
+        """Search until a limit, or until the result is proved.
 
         The budget counts from `started`, a `time.monotonic`.
         """
@@ -113,8 +112,7 @@ class Player:
             if time.monotonic() < next_look:
                 return False
             next_look = time.monotonic() + PROOF_SECONDS
-            best = search.report().candidates[:settled_lines]
-            return len(best) == settled_lines and all(candidate.proof for candidate in best)
+            return bool(search.report().candidates[0].proof)
 
         search.run(visits, is_done)
 

@@ -1,5 +1,6 @@
 import json
 import shlex
+import shutil
 import sys
 
 import chess.pgn
@@ -96,3 +97,16 @@ def test_each_way_to_lose_at_shogi(match, tmp_path, answer, reason, counted, end
 )
 def test_what_cannot_be_honoured_is_refused(match, flags, extra, cause):
     assert cause in match("chess", "e2e4", *flags, extra=extra)[0]
+
+
+@pytest.mark.parametrize(
+    ("game", "program"), [("chess", "stockfish"), ("shogi", "fairy-stockfish")]
+)
+def test_real_engines_play_whole_games(game, program, tmp_path, capsys):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    words = ["--game", game, "--games", "2", "--opening-moves", "2", "--json"]
+    engines = f"{program} go.depth=5", f"{program} go.depth=1"
+    assert not main(["match", *engines, *words, "--out", str(tmp_path)])
+    summary = json.loads(capsys.readouterr().out)
+    assert (summary["games"], summary["forfeits"]) == (2, 0) and summary["mates"]
