@@ -1,6 +1,7 @@
 """The rule sets."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -69,7 +70,8 @@ _COMPACT_PART = re.compile(
 
 
 def _squeezed(name: str) -> str:
-    return _WORD_FOR_RULES.sub("", re.sub(r"[\s_-]", "", name.lower()))
+    name = unicodedata.normalize("NFKC", name).lower()
+    return _WORD_FOR_RULES.sub("", re.sub(r"[\s_.-]", "", name))
 
 
 _BY_SPELLING = {

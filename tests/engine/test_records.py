@@ -243,10 +243,16 @@ SERVER_RECORDS = {
 }
 
 
+@pytest.mark.parametrize("line_end", ["\r\n", "\r", " \n\t"])
 @pytest.mark.parametrize("encoding", SERVER_RECORDS)
-def test_the_servers_own_formats(encoding):
-    text = SERVER_RECORDS[encoding]
-    record = parse_record(text.replace("\n", "\r\n").encode(encoding), CHINESE)
+def test_the_servers_own_formats(encoding, line_end):
+    text = f"\n{SERVER_RECORDS[encoding]}"
+    record = parse_record(text.replace("\n", line_end).encode(encoding), CHINESE)
     same = parse_record(b"(;KM[0]RU[Japanese]AB[dp][pd];W[qp];B[];W[cd])", CHINESE)
     assert (record.setup, record.moves, record.result) == (same.setup, same.moves, "W+2.5")
     assert record.black in ("이세돌", "山田太郎")
+
+
+def test_a_damaged_move_in_a_ugf_is_named():
+    with pytest.raises(KosumiError, match="damaged move, 'Q,W1,2,0'"):
+        parse_record(b"; saved\n[Header]\nSize=19\n[Data]\nDD,B1,1,0\nQ,W1,2,0\n", CHINESE)

@@ -110,7 +110,12 @@ def _from_ugf(text: str) -> str:
         facts["RE"] = f"{winner}+{ {'C': 'R', 'T': 'T'}.get(margin, margin) }"
     data, stones = re.split(r"\n\[", text.partition("[Data]")[2])[0], []
     # Rows count from the bottom, and handicap stones have the move number 0.
-    for column, row, color, number in re.findall(r"^(\w)(\w),([BW])\w*,([0-9]+)", data, re.M):
+    for line in filter(None, data.split("\n")):
+        if not (move := re.match(r"(\w)(\w), *([BW])\w*, *([0-9]+)", line)):
+            if re.match(r"\w*, *[BW]", line):
+                raise KosumiError(f"the UGF record has a damaged move, {line[:30]!r}")
+            continue
+        column, row, color, number = move.groups()
         name = "AB" if (color, number) == ("B", "0") else color
         stones.append(_Stone(name, ord(column) - ord("A"), size - 1 - ord(row) + ord("A")))
     return _sgf(size, facts, stones)
@@ -118,12 +123,17 @@ def _from_ugf(text: str) -> str:
 
 def server_record_to_sgf(text: str) -> str | None:
     """Return a record as SGF, if its content shows it to be of one of the three formats."""
-    start = text.lstrip("\ufeff \r\n")
-    if start.startswith("\\HS"):
-        return _from_gib(text)
-    if start.startswith("[Header]"):
-        return _from_ugf(text)
-    lines = text.split("\n", _NGF_HEADER_LINES)
-    has_header = len(lines) > _NGF_HEADER_LINES and lines[1].strip().isdecimal()
-    is_ngf = has_header and not start.startswith("(") and re.search("^PM..[BW]", text, re.M)
-    return _from_ngf(text) if is_ngf else None
+    start = text.lstrip("\ufeff \t\r\n")
+    if start.startswith("("):
+        return None
+    # Editors, mail and web pages change the line ends, the indents and the spaces.
+    lines = [line.strip() for line in re.split("\r\n?|\n", start.replace("\xa0", " "))]
+    if "\\HS" in lines or start.startswith("\\HS"):
+        return _from_gib("\n".join(lines))
+    if "[Header]" in lines:
+        return _from_ugf("\n".join(lines))
+    if lines[0].isdecimal() and not "".join(lines[1:2]).isdecimal():
+        lines.insert(0, "")  # an NGF whose title is empty
+    has_header = len(lines) > _NGF_HEADER_LINES and lines[1].isdecimal()
+    is_ngf = has_header and any(re.match("PM..[BW]", line) for line in lines)
+    return _from_ngf("\n".join(lines)) if is_ngf else None
