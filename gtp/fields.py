@@ -30,11 +30,12 @@ def _outlook(win_rate: float, score: float, deviation: float, sign: int) -> dict
 
 def move_fields(choice: Choice, analyst: Analyst, sign: int) -> dict[str, float]:
     """Return a move's figures. `sign` is 1 for its player's point of view, and otherwise -1."""
+    lead = analyst.impression().lead(choice.win_rate, choice.score)
     return {
         "visits": choice.visits,
         "edgeVisits": choice.visits,
         "utility": sign * choice.utility,
-        **_outlook(choice.win_rate, choice.score, analyst.score_deviation(choice), sign),
+        **_outlook(choice.win_rate, lead, analyst.score_deviation(choice), sign),
         "prior": choice.prior,
         "lcb": 0.5 + sign * (choice.lower_bound - 0.5),
         "utilityLcb": sign * choice.utility_bound,
@@ -44,11 +45,11 @@ def move_fields(choice: Choice, analyst: Analyst, sign: int) -> dict[str, float]
 
 def root_fields(found: Analysis, impression: Impression, sign: int) -> dict[str, float]:
     """Return a position's figures, likewise."""
-    details = impression.details
+    details, lead = impression.details, impression.lead(found.win_rate, found.score)
     return {
         "visits": found.visits,
         "utility": sign * (2 * found.win_rate - 1),
-        **_outlook(found.win_rate, found.score, impression.score_deviation, sign),
+        **_outlook(found.win_rate, lead, impression.score_deviation, sign),
         "weight": float(found.visits),
         "rawStWrError": details.get("value_error", UNKNOWN) / 2,
         "rawStScoreError": details.get("score_error", UNKNOWN),
@@ -58,10 +59,11 @@ def root_fields(found: Analysis, impression: Impression, sign: int) -> dict[str,
 
 def raw_fields(impression: Impression, sign: int) -> dict[str, float]:
     """Return the rest of the network's own figures, which only the JSON has."""
+    lead = impression.lead(impression.win_rate, impression.score)
     return {
         "rawWinrate": 0.5 + sign * (impression.win_rate - 0.5),
-        "rawLead": sign * impression.score,
-        "rawScoreSelfplay": sign * impression.details.get("self_play_score", impression.score),
+        "rawLead": sign * lead,
+        "rawScoreSelfplay": sign * impression.details.get("self_play_score", lead),
         "rawScoreSelfplayStdev": impression.score_deviation,
         "rawNoResultProb": impression.details.get("no_result", 0.0),
     }

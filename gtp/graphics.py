@@ -77,9 +77,10 @@ class LiveGraphics:
 
 def ogs_chat_line(analyst: Analyst, size: Size) -> str:
     """Return what gtp2ogs, finding it on stderr, posts to the chat that the opponent cannot see."""
-    found = analyst.analysis(1)
+    found, impression = analyst.analysis(1), analyst.impression()
+    lead = impression.lead(found.win_rate, found.score)
     return (
-        f"MALKOVICH:Visits {found.visits} Winrate {found.win_rate:.2%} ScoreLead {found.score:.1f} "
-        f"ScoreStdev {analyst.impression().score_deviation:.1f} "
+        f"MALKOVICH:Visits {found.visits} Winrate {found.win_rate:.2%} ScoreLead {lead:.1f} "
+        f"ScoreStdev {impression.score_deviation:.1f} "
         f"PV {format_vertices(found.choices[0].line, size)}"
     )

@@ -16,12 +16,15 @@ from helpers import KOSUMI, WALLS, katago
 from kosumi import weights
 from kosumi.cli.main import parse
 from kosumi.engine.base.errors import KosumiError
+from kosumi.engine.go.adapters.search import GoSearch
+from kosumi.engine.go.play.player import Player
 from kosumi.engine.go.rules import ALL_RULE_SETS, format_rules, parse_rules
+from kosumi.engine.search.settings import FOR_STRONG_NETWORKS
 from kosumi.gtp.analysis_server import AnalysisServer
 from kosumi.gtp.job_queue import JobQueue
 from kosumi.gtp.queries import parse_query
 from kosumi.nets.loading import load_network, make_evaluator
-from random_networks import katago_file
+from random_networks import katago_file, leela_file
 
 BASE = {"id": "q", "rules": "chinese", "boardXSize": 5, "boardYSize": 5, "moves": []}
 # What KataGo 1.16.4 gives each move and the root, less the mark of a mirror image.
@@ -237,6 +240,18 @@ def test_each_move_has_a_deviation_of_its_own_which_shrinks_as_the_game_ends(pla
     stones = [command.upper().split()[1:] for command in WALLS.split(";")]
     (ending,) = answers(player, {"boardXSize": 9, "boardYSize": 9, "initialStones": stones})
     assert ending["moveInfos"][0]["scoreStdev"] < 7
+
+
+@pytest.mark.parametrize("visits", [1, 3, 40])
+def test_a_network_without_a_score_gives_the_lead_that_its_win_rate_implies(
+    tables, tmp_path, visits
+):
+    (model := tmp_path / "network.txt").write_bytes(leela_file(size=5))
+    search = GoSearch(make_evaluator(load_network(model), None, "cpu"), tables, FOR_STRONG_NETWORKS)
+    (reply,) = answers(Player(search, tables), {"maxVisits": visits, "includeOwnership": True})
+    for each in (reply["rootInfo"], *reply["moveInfos"]):
+        assert each["scoreLead"] * (each["winrate"] - 0.5) > 0 and 0 < each["scoreStdev"] < 25
+    assert any(reply["ownership"])
 
 
 def test_the_queue_keeps_its_order_at_any_length():

@@ -88,6 +88,8 @@ def test_json_analysis_answers_each_profile_afresh(imitator, player):
     assert (
         first["moveInfos"][0]["humanPrior"] in first["humanPolicy"] and "humanPolicy" not in plain
     )
+    white_lead = RECORDED[0]["answer"]["whiteScore"][0]
+    assert first["rootInfo"]["humanScoreMean"] == pytest.approx(-white_lead, abs=0.03)
     assert "no rank" in replies(imitator, "rank_0k")[0]["error"]
     assert "--human-weights" in replies(player, "rank_5k")[0]["error"]
 

@@ -19,7 +19,7 @@ from ..board.position import Position, play
 from ..game import Game
 from ..rollout.ownership import rollout_leads, rollout_ownership
 from ..rollout.weights import PolicyTables
-from .impression import Impression, read_impressions
+from .impression import DEVIATION_FOR_ROLLOUTS, Impression, read_impressions
 
 OWNERSHIP_ROLLOUTS, DEVIATION_ROLLOUTS = 8, 16
 FEWEST_LEAVES = 8  # for their mean ownership to be better than the root's own
@@ -160,7 +160,8 @@ class Analyst:
         if found is None or math.isnan(found.score_deviation):
             leads = rollout_leads(self._player.tables, self._position, DEVIATION_ROLLOUTS)
             rolled = Impression((1 + float(np.sign(leads).mean())) / 2, float(leads.mean()), 0, {})
-            found = (found or rolled)._replace(score_deviation=float(leads.std(ddof=1)))
+            deviation = DEVIATION_FOR_ROLLOUTS * float(leads.std(ddof=1))
+            found = (found or rolled)._replace(score_deviation=deviation)
         self._impression = found
         return found
 

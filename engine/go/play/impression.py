@@ -1,6 +1,7 @@
 """A network's own opinion of a position, before any search."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,10 @@ from ...search.evaluator import Evaluation
 # Points of deviation for the root of the summed variances of the owners. It is above 1 because
 # neighbours share their fate, and was fitted to g170-b6c96's deviations in recorded games.
 DEVIATION_FOR_OPEN_POINTS = 1.7
+# Fitted likewise: the deviation for a point of the rollouts' own, and the share of it by which the
+# lead moves for each standard deviation of the win rate.
+DEVIATION_FOR_ROLLOUTS, LEAD_FOR_DEVIATION = 0.5, 0.4
+LEAST_CHANCE = 0.001
 
 
 class Impression(NamedTuple):
@@ -21,6 +26,14 @@ class Impression(NamedTuple):
     details: dict[str, float]  # its other heads
     logits: np.ndarray | None = None  # [moves]
     ownership: np.ndarray | None = None  # [points]
+    has_score: bool = True
+
+    def lead(self, win_rate: float, score: float) -> float:
+        """Return a search's `score` or, if the network has none, the lead that its rate implies."""
+        if self.has_score:
+            return score
+        chance = min(max(win_rate, LEAST_CHANCE), 1 - LEAST_CHANCE)
+        return LEAD_FOR_DEVIATION * self.score_deviation * NormalDist().inv_cdf(chance)
 
 
 def _deviation(details: dict[str, float], ownership: np.ndarray | None) -> float:
@@ -39,6 +52,7 @@ def read_impressions(result: Evaluation) -> list[Impression]:
         details = {name: float(values[index]) for name, values in result.details.items()}
         score = 0.0 if result.score is None else float(result.score[index])
         owners = None if result.ownership is None else result.ownership[index]
-        deviation, logits = _deviation(details, owners), result.logits[index]
-        impressions.append(Impression((1 + value) / 2, score, deviation, details, logits, owners))
+        outlook = (1 + value) / 2, score, _deviation(details, owners)
+        has_score = result.score is not None
+        impressions.append(Impression(*outlook, details, result.logits[index], owners, has_score))
     return impressions
