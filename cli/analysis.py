@@ -1,10 +1,12 @@
 """`kosumi analysis`."""
 
 import argparse
+import gc
 import importlib.metadata
 
 from ..engine.base.errors import KosumiError
 from ..engine.go.play.options import VISITS
+from ..engine.go.play.player import Player
 from ..gtp.analysis_server import AnalysisServer
 from ..gtp.queries import OVERRIDABLE
 from .engine_options import add_engine_arguments
@@ -33,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_engine_arguments(parser)
 
 
+def _lasting_player(blueprint: Blueprint) -> Player:
+    player = blueprint.build()
+    gc.freeze()  # or a flood of queries has the collector go through the compiler's objects
+    return player
+
+
 def run(options: argparse.Namespace) -> None:
     """Answer JSON queries on stdin and stdout."""
     blueprint, replies = Blueprint(options), start_service(options)
@@ -48,7 +56,8 @@ def run(options: argparse.Namespace) -> None:
     )
     announce(options, "Started, ready to begin handling requests")
     try:
-        server.serve(blueprint.build, on_end=leave if options.quit_without_waiting else None)
+        on_end = leave if options.quit_without_waiting else None
+        server.serve(lambda: _lasting_player(blueprint), on_end=on_end)
     except BrokenPipeError:
         pass
     except KosumiError as error:
