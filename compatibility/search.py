@@ -19,6 +19,7 @@ from ..engine.search.evaluator import Evaluator
 from ..engine.search.remote import LeafLines, Station, StationWorker, leaf_positions
 from ..engine.search.settings import SearchSettings
 from ..engine.search.state import SIDES, LeafBatch, SharedArrays, empty_batch
+from ..engine.search.transpositions import empty_table
 from ..engine.search.tree import Tree
 from ..engine.search.tree_search import DEFAULT_MEMORY
 from ..engine.search.worker import SearchWorker
@@ -98,6 +99,7 @@ def _arrays(shared: Shared | SharedArrays) -> SharedArrays:
         *shared[:4],
         avoided=np.zeros((SIDES, GO.move_indices), np.int32),
         knowledge=RolloutKnowledge(shared.tables, shared.replies),
+        table=empty_table(len(shared.tree.nodes)),
     )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from kosumi.engine.base.shape import Shape
 from kosumi.engine.go.board.layout import BLACK, PASS, WHITE, point_at, point_of_move
 from kosumi.engine.go.game import Game, Move, Setup
 from kosumi.engine.go.notation import format_vertex, parse_color, parse_vertex
@@ -58,7 +59,8 @@ def drawn(diagram, rules=CHINESE, to_move=BLACK):
         for column, mark in enumerate(marks)
         if mark in "XO"
     )
-    return Game(Setup(len(rows), 7.5, rules, stones, to_move))
+    size = Shape(len(rows), len(rows[0])).size
+    return Game(Setup(size, 7.5, rules, stones, to_move))
 
 
 def vertices(mask, size):

@@ -64,6 +64,16 @@ def store(_: Any, record: Any, field: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def exchange(_: Any, record: Any, field: Any, value: Any) -> Any:
+    """`exchange(record, "field", value)` returns the old value. It orders no other access."""
+
+    def emit(builder: Any, pointer: Any, width: int, value: Any) -> Any:
+        return builder.atomic_rmw("xchg", pointer, value, "monotonic")
+
+    return _on_field(record, field, emit, (value,))
+
+
+@_intrinsic
 def compare_and_swap(_: Any, record: Any, field: Any, expected: Any, value: Any) -> Any:
     """`compare_and_swap(record, "field", expected, value)` returns the old value."""
 

@@ -51,10 +51,11 @@ def copy_record(record: Any) -> Any:
     return stack_records([record])[0]
 
 
-def _compile_lazily(function: Callable[..., Any], sources: Sequence[Path]) -> Any:
+def _compile_lazily(function: Callable[..., Any], sources: Sequence[Path], **options: Any) -> Any:
     """Return a dispatcher whose code is cached for as long as `sources` stay as they are now."""
     jit: Any = numba.njit
-    dispatcher = jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher = jit(**options)(function)
     compile_signature = dispatcher.compile
     for source in sources:
         source_hash(source)  # remembered, since a file may change while the program runs
@@ -86,6 +87,11 @@ def _source_of(function: Callable[..., Any]) -> Path:
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, without the GIL, and cache the code for this user."""
     return _compile_lazily(function, [_source_of(function)])
+
+
+def reduction_kernel(function: Function) -> Function:
+    """A `kernel` that may add in any order, so that its loops can work on whole vectors."""
+    return _compile_lazily(function, [_source_of(function)], fastmath={"reassoc", "nsz"})
 
 
 def template(function: Function) -> Function:

@@ -1,7 +1,7 @@
 """A kernel as another kernel calls it: as LLVM's instructions only, to be copied into the caller.
 
 Numba would also optimise it, make machine code of it and wrap it for Python, and then do the first
-two again in every caller. That work is a good third of a first start, and none of it is ever run.
+two again in every caller. That work is about a third of a first start, and none of it is ever run.
 This file leans on Numba's private parts, as `jit.py` does.
 """
 

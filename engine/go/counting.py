@@ -1,7 +1,8 @@
 """Counting a game whose dead stones are known."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,14 @@ class Judgement:
     only_dame: bool  # every neutral point touches both colours, so none can become territory
     doubt: int  # points whose owner is not certain
     black_lead: float  # under the game's rules, komi included
+    # Stones that live only if their owner moves first. They are counted as living.
+    unsettled: np.ndarray = field(default_factory=partial(np.zeros, POINTS, bool))
+    # Dead stones that do not look dead, so that the opponent may not agree.
+    disputed: np.ndarray = field(default_factory=partial(np.zeros, POINTS, bool))
+    # The areas in which either kind has been read out, and bool [3, POINTS], by colour: the moves
+    # that get the best out of those.
+    read_out: np.ndarray = field(default_factory=partial(np.zeros, POINTS, bool))
+    deciding: np.ndarray = field(default_factory=partial(np.zeros, (BOTH, POINTS), bool))
 
 
 def around(mask: np.ndarray) -> np.ndarray:
@@ -36,7 +45,7 @@ def around(mask: np.ndarray) -> np.ndarray:
     return np.any([np.roll(mask, step) for step in NEIGHBORS], axis=0)
 
 
-def _spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
+def spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
     """Return the points of `within` that are connected to `seeds`."""
     reached = seeds & within
     while not np.array_equal(grown := (reached | around(reached)) & within, reached):
@@ -47,7 +56,7 @@ def _spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
 def connected_areas(mask: np.ndarray) -> Iterator[np.ndarray]:
     """Yield each connected part of a mask."""
     while mask.any():
-        area = _spread(np.arange(POINTS) == mask.argmax(), mask)
+        area = spread(np.arange(POINTS) == mask.argmax(), mask)
         yield area
         mask = mask & ~area
 
@@ -102,7 +111,7 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     in_seki = np.isin(living.head, living.head[around(shared)]) & (living.head != 0)
     counted = np.where(SIGN[owner], owner, EMPTY).astype(np.int8)
     if game.setup.rules.seki_tax:
-        counted[_spread(around(in_seki), is_empty)] = EMPTY
+        counted[spread(around(in_seki), is_empty)] = EMPTY
     if game.setup.rules.territory:
         counted[_false_eyes(living, owner)] = EMPTY
     lead = SIGN[counted].sum() - area_komi(game.position)

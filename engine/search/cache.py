@@ -22,6 +22,7 @@ def result_type(most_moves: int) -> np.dtype:
         key=np.int64,
         value=np.float32,
         score=np.float32,
+        error=np.float32,  # that the network expects of the value; 0 if it does not say
         # In steps of LOGIT_STEP from the largest, for the moves that the game lists, in its order.
         logits=(np.int16, most_moves),
     )
@@ -59,5 +60,6 @@ def remember(cache: Records, result: Result) -> None:
 @kernel
 def _copy(source: Result, target: Result) -> None:
     target.key, target.value, target.score = source.key, source.value, source.score
+    target.error = source.error
     for index in range(len(source.logits)):
         target.logits[index] = source.logits[index]

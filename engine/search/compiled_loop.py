@@ -29,6 +29,7 @@ class Outputs(NamedTuple):
     values: np.ndarray
     scores: np.ndarray
     ownership: np.ndarray
+    errors: np.ndarray  # of the values, as the network expects them; or zeros
 
 
 class CompiledNetwork(NamedTuple):
@@ -83,7 +84,7 @@ def _run_rounds(
     most: int,
 ) -> int:
     positions, requests, symmetries, collisions, counts = batch
-    logits, values, scores, ownership = steps.outputs
+    logits, values, scores, ownership, errors = steps.outputs
     for done in range(most):
         room = batch_room(len(collisions), shared.tree.nodes[ROOT].value_visits)
         smaller = LeafBatch(positions, requests, symmetries, collisions[:room], counts)
@@ -114,6 +115,7 @@ def _run_rounds(
             values,
             scores,
             ownership,
+            errors,
             values[:0],
         ):
             return NOT_A_NUMBER
@@ -141,7 +143,7 @@ class CompiledLoop:
         planes = boards.reshape(capacity, shape.points, -1)
         scalars = np.zeros((capacity, encoding.scalars), np.float32)
         owned = (capacity, min(shape.points, game.most_points)) if network.has_owners else (0, 0)
-        shapes = turned.shape, capacity, owned[0], owned
+        shapes = turned.shape, capacity, owned[0], owned, capacity
         outputs = Outputs(*(np.zeros(each, np.float32) for each in shapes))
         workspace = np.zeros(1, encoding.workspace)
         self._round = _Round(

@@ -20,6 +20,7 @@ from ..base.shape import Shape
 # or a rollout, as Go is where the players take the dead stones off together.
 GOES_ON, COUNTED, AGREED = 0, 1, 2
 NO_MOVE = -1
+NO_KEY = 0
 
 Position: TypeAlias = Any  # a record of the game's `position` type
 Scratch: TypeAlias = Any  # a record of its `scratch` type, which belongs to one thread
@@ -39,6 +40,16 @@ def _keep_all(position: Position, moves: np.ndarray) -> int:
 @kernel
 def _no_owners(scratch: Scratch, position: Position, ownership: np.ndarray) -> None:
     pass
+
+
+@kernel
+def _never_shareable(scratch: Scratch, position: Position) -> bool:
+    return False
+
+
+@kernel
+def _no_pattern(position: Position) -> int:
+    return NO_KEY
 
 
 @kernel
@@ -105,6 +116,13 @@ class GameDefinition:
     mark_owners: Callable[[Scratch, Position, np.ndarray], None] = _no_owners
     # Moves to the front the legal moves that let play without a search end, and counts them.
     keep_sensible: Callable[[Position, np.ndarray], int] = _keep_all
+
+    # Whether the way to a position has no bearing on the moves and endings that follow, so that all
+    # ways of the same length to a position with its key may share a node.
+    is_shareable: Callable[[Scratch, Position], bool] = _never_shareable
+    # A hash of the last moves and their surroundings, or NO_KEY. The network is expected to
+    # misjudge alike the positions that have it in common.
+    local_pattern: Callable[[Position], int] = _no_pattern
 
     # Whether a win is all that counts, with no score, so that the search may prove wins and losses.
     has_proofs: bool = False

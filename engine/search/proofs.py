@@ -6,14 +6,13 @@ so the root has no proof: its moves have.
 Threads may overwrite each other's proofs, which are all true, if not all the shortest.
 """
 
-import numpy as np
-
 from ..base.atomics import load, store
 from ..base.jit import Records, kernel, template
+from .graph import back_up
 from .interface import COUNTED, NO_MOVE, Position, Scratch, game
-from .selection import descend
-from .state import SharedArrays
-from .tree import NO_NODE, UNPROVED, Tree, back_up_value, remove_virtual_loss
+from .selection import NO_ROOM, descend
+from .state import Request, SharedArrays
+from .tree import NO_NODE, UNPROVED, Tree, remove_virtual_loss
 
 WINS_AT_ONCE, ALLOWS_A_WIN = 1, -2
 
@@ -35,9 +34,10 @@ def _proof_by_children(tree: Tree, node: int) -> int:
 
 
 @kernel
-def back_up_proof(tree: Tree, path: np.ndarray, proof: int) -> None:
+def back_up_proof(shared: SharedArrays, request: Request, proof: int) -> None:
     """End a simulation at a node with this proof, and prove what follows for those above it."""
-    back_up_value(tree, path, -1.0 if proof > 0 else 1.0, 0.0)
+    tree, path = shared.tree, request.path[: request.length]
+    back_up(tree, shared.parameters[0], path, request.line, (-1.0 if proof > 0 else 1.0, 0.0, 1.0))
     remove_virtual_loss(tree, path)
     for depth in range(len(path) - 1, 0, -1):
         store(tree.nodes[path[depth]], "proof", proof)
@@ -64,8 +64,8 @@ def prove_win_at_root(shared: SharedArrays, spaces: Records, requests: Records) 
     if move == NO_MOVE:
         return
     tree, request = shared.tree, requests[0]
-    length, has_room = descend(tree, shared.parameters[0], move, request.path, request.line)
-    if has_room:
-        back_up_proof(tree, request.path[:length], WINS_AT_ONCE)
+    request.length, end = descend(tree, shared.parameters[0], move, request.path, request.line)
+    if end == NO_ROOM:
+        remove_virtual_loss(tree, request.path[: request.length])
     else:
-        remove_virtual_loss(tree, request.path[:length])
+        back_up_proof(shared, request, WINS_AT_ONCE)

@@ -9,7 +9,15 @@ import numpy as np
 from ..base.atomics import load
 from ..base.jit import Records, kernel
 from .pruning import children
-from .selection import likeliest_edge, mean_score, mean_value, proved_worth, score_bonus, visits_of
+from .selection import (
+    likeliest_edge,
+    mean_score,
+    mean_value,
+    proved_worth,
+    score_bonus,
+    visits_along,
+    visits_of,
+)
 from .tree import EXPANDED, ROOT, UNPROVED, Tree
 
 MAX_VARIATION = 20
@@ -89,7 +97,7 @@ def _follow(tree: Tree, node: int, moves: np.ndarray, visits: np.ndarray) -> int
             return depth
         edge = tree.edges[likeliest_edge(tree, node)]
         moves[depth], node = edge.move, load(edge, "child")
-        visits[depth] = visits_of(tree.nodes[node])
+        visits[depth] = visits_along(edge, tree.nodes[node])
         if visits[depth] == 0:
             return depth
     return len(moves)
@@ -117,6 +125,7 @@ def make_report(tree: Tree, parameters: Records) -> Report:
     nodes = np.append(edges["child"][listed], ROOT).astype(np.int64)
     table = np.zeros((len(nodes), 5))
     _read_nodes(tree, parameters, nodes, table)
+    table[:-1, 0] = np.where(edges["visits"][listed], edges["visits"][listed], table[:-1, 0])
     *rows, (visits, value, score, _, _) = table.tolist()
     found = zip(
         edges["move"][listed].tolist(), priors[listed].tolist(), rows, nodes.tolist(), strict=False

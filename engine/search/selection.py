@@ -12,7 +12,7 @@ import numpy as np
 from ..base.atomics import add, load
 from ..base.jit import kernel
 from .settings import Parameters
-from .tree import EXPANDED, NO_NODE, ROOT, UNPROVED, Tree, child_of
+from .tree import EXPANDED, NO_NODE, ROOT, UNPROVED, Tree, child_of, edge_of
 
 USUAL_SPREAD, USUAL_SPREAD_VISITS = 0.4, 2  # a deviation of values, and the evidence it counts as
 LEAST_SPREAD = 0.06  # where the winner is certain, the score still varies
@@ -20,12 +20,27 @@ JUST_BELOW_ZERO = -1e-30  # a prior of 0 may be chosen, and a negative one is fo
 NO_EDGE = -1
 SELECT = -1  # in place of a first move
 CERTAIN = 1e12  # beyond any Q + U, and any count of visits
+NO_ROOM, AT_LEAF, AT_KNOWN_NODE = 0, 1, 2  # how a descent ends
 
 
 @kernel
 def visits_of(node: Any) -> int:
     """Return the finished simulations through a node."""
     return max(node.value_visits, node.rollout_visits)
+
+
+@kernel
+def visits_along(edge: Any, child: Any) -> int:
+    """Return the finished simulations through an edge."""
+    return edge.visits or visits_of(child)
+
+
+@kernel
+def weight_along(edge: Any, child: Any) -> float:
+    """Return the weight of those simulations: their number, unless evaluations are weighed."""
+    if edge.visits and child.value_visits:
+        return child.weight * edge.visits / child.value_visits
+    return float(visits_of(child))
 
 
 @kernel
@@ -88,7 +103,7 @@ def _spread_factor(node: Any, parameters: Parameters) -> float:
 def _exploration_scale(parent: Any, parameters: Parameters) -> float:
     """Return what U multiplies a prior by: the exploration rate times the root of the visits."""
     others = max(parent.in_flight - 1, 0) * parameters.virtual_loss
-    total = visits_of(parent) + others
+    total = (parent.weight or visits_of(parent)) + others
     growth = math.log(1 + (1 + total) / parameters.exploration_base)
     rate = parameters.exploration + parameters.exploration_growth * growth
     # Without the floor, U is zero on the first visit and the prior would be ignored.
@@ -101,11 +116,13 @@ def _is_tried(child: Any, parameters: Parameters) -> bool:
 
 
 @kernel
-def _tried_worth(child: Any, urge: float, parent_score: float, parameters: Parameters) -> float:
+def _tried_worth(
+    edge: Any, child: Any, urge: float, parent_score: float, parameters: Parameters
+) -> float:
     """Return Q + U with the virtual loss and the score term. `urge` is U before any visit."""
     if child.proof != UNPROVED:
         return proved_worth(child.proof)
-    visits, lost = visits_of(child), child.in_flight * parameters.virtual_loss
+    visits, lost = weight_along(edge, child), child.in_flight * parameters.virtual_loss
     worth = mean_value(child, parameters, lost) + urge / (1 + visits + lost)
     return worth + score_bonus(child, parent_score, parameters) if visits else worth
 
@@ -120,56 +137,89 @@ def _untried_value(parent: Any, tried_prior: float, parameters: Parameters) -> f
 
 
 @kernel
-def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
-    """Return the edge of an expanded node that maximises Q + U."""
+def _prior_of(tree: Tree, node: int, edge: int) -> Any:
+    if node == ROOT:
+        return tree.root_priors[edge - tree.nodes[ROOT].first_edge]
+    return tree.edges[edge].prior
+
+
+@kernel
+def _likeliest_unopened(tree: Tree, node: int) -> int:
+    """Return the likeliest allowed edge that has no child; if all have one, any that is allowed."""
     parent = tree.nodes[node]
-    scale, parent_score = _exploration_scale(parent, parameters), -mean_score(parent, parameters)
-    best, best_worth = NO_EDGE, -math.inf
-    untried, untried_prior, tried_prior = NO_EDGE, np.float32(JUST_BELOW_ZERO), 0.0
-    first = int(parent.first_edge)
+    first, known = int(parent.first_edge), parent.likeliest_unopened
+    # The root's priors may change between any two searches.
+    if known and node != ROOT and tree.edges[first + known - 1].child == NO_NODE:
+        return first + known - 1
     edges, is_root = tree.edges[first : first + parent.edge_count], node == ROOT
+    best, best_prior = 0, np.float32(JUST_BELOW_ZERO)
     for index in range(len(edges)):
         prior = tree.root_priors[index] if is_root else edges[index].prior
-        if edges[index].child == NO_NODE and prior <= untried_prior:
-            continue  # nearly every edge is passed over here, without an ordered load
-        edge, child = first + index, load(edges[index], "child")
-        if child != NO_NODE and prior >= 0 and _is_tried(tree.nodes[child], parameters):
+        if prior > best_prior:
+            if edges[index].child == NO_NODE:
+                best, best_prior = index, prior
+            elif best_prior < 0:
+                best = index
+    parent.likeliest_unopened = best + 1
+    return first + best
+
+
+@kernel
+def select_edge(tree: Tree, node: int, parameters: Parameters) -> int:
+    """Return the edge of an expanded node that maximises Q + U; of equal ones, the first."""
+    parent = tree.nodes[node]
+    scale, parent_score = _exploration_scale(parent, parameters), -mean_score(parent, parameters)
+    best, best_worth, tried_prior = NO_EDGE, -math.inf, 0.0
+    # Untried moves share one Q, so only the likeliest can win.
+    untried = _likeliest_unopened(tree, node)
+    is_open = tree.edges[untried].child != NO_NODE
+    untried_prior = JUST_BELOW_ZERO if is_open else _prior_of(tree, node, untried)
+    number = load(parent, "last_opened")
+    while number:
+        index = parent.first_edge + number - 1
+        edge, prior = tree.edges[index], _prior_of(tree, node, index)
+        child, number = tree.nodes[load(edge, "child")], edge.opened_before
+        if prior >= 0 and _is_tried(child, parameters):
             tried_prior += prior
-            worth = _tried_worth(tree.nodes[child], scale * prior, parent_score, parameters)
-            if worth > best_worth:
-                best, best_worth = edge, worth
-        elif prior > untried_prior:  # untried moves share one Q, so only the likeliest can win
-            untried, untried_prior = edge, prior
+            worth = _tried_worth(edge, child, scale * prior, parent_score, parameters)
+            if worth > best_worth or (worth == best_worth and index < best):
+                best, best_worth = index, worth
+        elif prior > untried_prior or (prior == untried_prior and index < untried):
+            untried, untried_prior = index, prior
     untried_worth = _untried_value(parent, tried_prior, parameters) + scale * untried_prior
-    is_better = best == NO_EDGE or untried_worth > best_worth
-    return untried if untried != NO_EDGE and is_better else best
+    is_better = untried_prior >= 0 and untried_worth > best_worth
+    return untried if is_better or best == NO_EDGE else best
 
 
 @kernel
 def descend(
     tree: Tree, parameters: Parameters, first_move: int, path: np.ndarray, line: np.ndarray
-) -> tuple[int, bool]:
-    """Select from the root down to a leaf or a proved node, adding virtual loss on the way.
+) -> tuple[int, int]:
+    """Select from the root down, adding virtual loss; return the number of nodes and how it ended.
 
     `first_move` is a move of the root, or SELECT. The nodes go in `path` and the moves between them
-    in `line`. Returns the number of nodes, and False if the tree had no room for the leaf.
+    in `line`. A proved node counts as a leaf, and so does any at which `path` is full. A node is
+    *known* if it has had more visits, by other ways, than the edge that led to it.
     """
-    node, length = ROOT, 0
+    node, length, is_known = ROOT, 0, False
     while node != NO_NODE:
         add(tree.nodes[node], "in_flight", 1)
         path[length] = node
         length += 1
-        if load(tree.nodes[node], "state") != EXPANDED or tree.nodes[node].proof != UNPROVED:
-            return length, True
+        if tree.nodes[node].proof != UNPROVED:
+            return length, AT_LEAF
+        if is_known:
+            return length, AT_KNOWN_NODE
+        if load(tree.nodes[node], "state") != EXPANDED or length == len(path):
+            return length, AT_LEAF
         if node == ROOT and first_move != SELECT:
-            edge = int(tree.nodes[ROOT].first_edge)
-            while tree.edges[edge].move != first_move:
-                edge += 1
+            edge = edge_of(tree, ROOT, first_move)
         else:
             edge = select_edge(tree, node, parameters)
         line[length - 1] = tree.edges[edge].move
-        node = child_of(tree, edge)
-    return length, False
+        node = child_of(tree, node, edge)
+        is_known = 0 < tree.edges[edge].visits < tree.nodes[node].value_visits
+    return length, NO_ROOM
 
 
 @kernel
@@ -179,7 +229,7 @@ def likeliest_edge(tree: Tree, node: int) -> int:
     first = tree.nodes[node].first_edge
     for edge in range(first, first + tree.nodes[node].edge_count):
         child = tree.nodes[load(tree.edges[edge], "child")]
-        count = visits_of(child) + tree.edges[edge].prior
+        count = visits_along(tree.edges[edge], child) + tree.edges[edge].prior
         if child.proof != UNPROVED:
             count = proved_worth(child.proof)
         if count > best_count:

@@ -14,6 +14,7 @@ _LIMITS = {
     "ownership_share": (0.0, 1.0),
     "spread_share": (0.0, 1.0),
     "rollout_share": (0.0, 1.0),
+    "subtree_bias": (0.0, 1.0),
     "policy_temperature": (0.01, 100.0),
     "resign_value": (-1.0, 1.0),
 }
@@ -47,6 +48,20 @@ class SearchSettings:
     confidence_deviations: float = 4.0  # choose by lower confidence bound; 0 for most visits
     resign_value: float = -0.95
     ownership_share: float = 0.1  # the network's, against rollouts, in judging life and death
+    transpositions: bool = False  # let two orders of the same moves share a node
+    # How much of the network's mean error after the same local moves is taken off its verdict.
+    subtree_bias: float = 0.0
+    # An evaluation counts once if the network expects its value to be so far out, and more if it
+    # is surer. At 0, all count the same.
+    usual_error: float = 0.0
+    best_move_emphasis: float = 0.0  # how much more the better moves count in a position's value
+    prune_symmetries: bool = False  # play considers only one of the moves that mirror each other
+    # What `score_weight` gains where the root is quite lost or won, and only points are left.
+    lopsided_score_weight: float = 0.0
+    # As White in a handicap game, for a network that takes one: the playout advantage to assume at
+    # the start, in doublings for each point that White is behind.
+    handicap_advantage: float = 0.0
+    break_mirror: bool = False
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -54,6 +69,12 @@ class SearchSettings:
             low, high = _LIMITS.get(field.name, (0.0, 1e6))
             if not low <= value <= high:
                 raise KosumiError(f"the setting {field.name} must be from {low:g} to {high:g}")
+
+    @property
+    def is_graph(self) -> bool:
+        """Tell whether values are worked out from the children's, as `graph` does it."""
+        refinements = self.subtree_bias, self.usual_error, self.best_move_emphasis
+        return self.leaves_wait and (self.transpositions or any(refinements))
 
     def changed(self, name: str, text: str) -> "SearchSettings":
         """Return these settings with one changed to a value that the user wrote."""
@@ -129,6 +150,9 @@ PARAMETERS = record_type(
     **{field.name: np.float64 for field in fields(SearchSettings)},
     score_scale=np.float64,  # the points that earn half of `score_weight`
     has_network=np.int64,
+    is_graph=np.int64,
+    generation=np.int64,  # of the nodes' numbers
+    root_depth=np.int64,  # the moves of the game so far
     cache_salt=np.int64,
     root_side=np.int64,  # who is to move there; see `Root`
     deepest_avoidance=np.int64,
@@ -140,4 +164,5 @@ def pack_settings(settings: SearchSettings) -> np.ndarray:
     packed = np.zeros(1, PARAMETERS)
     for field in fields(settings):
         packed[field.name] = getattr(settings, field.name)
+    packed["is_graph"] = settings.is_graph
     return packed

@@ -9,23 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from ..base.atomics import add, compare_and_swap, load
+from ..base.atomics import add, compare_and_swap, load, store
 from ..base.jit import Records, kernel, template
 from ..base.random import uniform
 from .cache import LOGIT_STEP, LOWEST_LOGIT, recall, remember
+from .graph import back_up, back_up_edge, weight_of_evaluation
 from .interface import COUNTED, GOES_ON, Knowledge, Position, game
 from .proofs import back_up_proof, proof_of_leaf
-from .selection import SELECT, descend, likeliest_edge
+from .selection import AT_KNOWN_NODE, NO_ROOM, SELECT, descend, likeliest_edge
+from .softmax import largest_of, logits_to_priors, total_of
 from .state import MAX_DEPTH, LeafBatch, Request, SharedArrays, ThreadSpace
+from .transpositions import find_twin
 from .tree import (
     ROOT,
     UNPROVED,
     Tree,
     back_up_rollout,
-    back_up_value,
     claim,
+    edge_of,
     expand,
-    logits_to_priors,
     release,
     remove_virtual_loss,
     replace_priors,
@@ -50,6 +52,13 @@ def _keep_searched_moves(shared: SharedArrays, space: ThreadSpace, request: Requ
     depth, avoided = request.length - 1, shared.avoided[_side_at_leaf(shared, request)]
     may_avoid = 0 < depth < shared.parameters[0].deepest_avoidance
     kept, has_legal_move = 0, False
+    banned = 0
+    for index in range(space.listed):
+        banned |= space.is_banned[index]
+    if not (may_avoid or banned):
+        for index in range(space.listed):
+            space.priors[index] = space.result.logits[index]
+        return space.listed
     for index in range(space.listed):
         if not space.is_banned[index]:
             move, has_legal_move = space.moves[index], True
@@ -84,7 +93,9 @@ def _use_result(
         else:
             replace_priors(tree, path[-1], space.priors)
     if request.actions & BACK_UP:
-        back_up_value(tree, path, float(result.value), float(result.score))
+        weight = weight_of_evaluation(float(result.error), parameters)
+        found = np.float64(result.value), np.float64(result.score), weight
+        back_up(tree, parameters, path, request.line, found)
     if request.actions & END_SIMULATION:
         remove_virtual_loss(tree, path)
 
@@ -119,6 +130,25 @@ def _end_at_once(
         space.listed = game.list_moves(position, space.moves, space.is_banned)
         _expand_by_quick_priors(shared, space, position, request)
         request.actions |= REPLACE_PRIORS if parameters.network_priors else 0
+
+
+@template
+def _joins_twin(
+    shared: SharedArrays, space: ThreadSpace, position: Position, request: Request
+) -> bool:
+    """End the simulation if its claimed leaf is a position that the graph has already."""
+    tree, path = shared.tree, request.path[: request.length]
+    leaf, depth = path[-1], request.length - 1
+    if leaf == ROOT or tree.nodes[leaf].value_visits:
+        return False
+    twin = find_twin(shared, space, position, leaf, depth)
+    if twin == leaf:
+        return False
+    # The leaf stays claimed, so a thread that is on its way there turns back.
+    store(tree.edges[edge_of(tree, path[-2], request.line[depth - 1])], "child", twin)
+    back_up_edge(tree, shared.parameters[0], path, request.line)
+    remove_virtual_loss(tree, path)
+    return True
 
 
 @kernel
@@ -158,14 +188,19 @@ def gather(
         position, request = batch.positions[counts[0]], batch.requests[counts[0]]
 
         # Selection.
-        request.length, has_room = descend(tree, parameters, SELECT, request.path, request.line)
+        request.length, end = descend(tree, parameters, SELECT, request.path, request.line)
+        path, has_room = request.path[: request.length], end != NO_ROOM
+        if end == AT_KNOWN_NODE:
+            back_up_edge(tree, parameters, path, request.line)
+            remove_virtual_loss(tree, path)
+            started += 1
+            continue
         _play_line(shared, position, request)
-        path = request.path[: request.length]
         ending = GOES_ON if path[-1] == ROOT else game.ending(position)
         if game.has_proofs and has_room and path[-1] != ROOT:
             proof = proof_of_leaf(tree, path[-1], space.game, position, ending)
             if proof != UNPROVED:
-                back_up_proof(tree, path, proof)
+                back_up_proof(shared, request, proof)
                 started += 1
                 continue
         may_expand = ending == GOES_ON and len(path) < MAX_DEPTH
@@ -181,11 +216,13 @@ def gather(
         started += 1
 
         # Evaluation without the network.
+        if parameters.is_graph and may_expand and _joins_twin(shared, space, position, request):
+            continue
         if ending == COUNTED:
             value, score = game.count(space.game, position)
             if parameters.rollout_share > 0:
                 back_up_rollout(tree, path, value, score)
-            back_up_value(tree, path, value, score)
+            back_up(tree, parameters, path, request.line, (float(value), float(score), 1.0))
             remove_virtual_loss(tree, path)
             continue
         if rolls_out and parameters.rollout_share > 0:
@@ -211,15 +248,22 @@ def gather(
 def _pack_logits(space: ThreadSpace, logits: np.ndarray, turned: np.ndarray) -> bool:
     """Put the listed moves' logits in `space.result`; return False if an output is no number."""
     result = space.result
-    largest, total = logits[0], result.value + result.score
-    for logit in logits:
-        largest, total = max(largest, logit), total + logit
-    if not math.isfinite(total):
+    if not math.isfinite(total_of(logits) + result.value + result.score + result.error):
         return False
+    largest = largest_of(logits)
     for index in range(space.listed):
-        steps = (logits[turned[space.moves[index]]] - largest) / LOGIT_STEP
+        steps = (logits[np.uint64(turned[np.uint16(space.moves[index])])] - largest) / LOGIT_STEP
         result.logits[index] = max(steps, LOWEST_LOGIT)
     return True
+
+
+@kernel
+def _add_owners(space: ThreadSpace, owners: np.ndarray, turned: np.ndarray, side: int) -> None:
+    sign = np.float32(1 - 2 * side)
+    for point in range(len(owners)):
+        owner = owners[np.uint64(turned[point])]  # unsigned, so that no test for wrapping is made
+        space.ownership_sum[point] += sign * owner
+        space.ownership_squares[point] += owner * owner
 
 
 @template
@@ -232,12 +276,13 @@ def deliver(
     values: np.ndarray,
     scores: np.ndarray,
     ownership: np.ndarray,
+    errors: np.ndarray,
     leads: np.ndarray,
 ) -> bool:
     """Finish and empty a batch, given the arrays of its `Evaluation`, still turned by `turned`.
 
-    `leads` are from `roll_out_leaves`. They, `scores` and `ownership` may be empty. Returns False
-    if an output is not a number.
+    `leads` are from `roll_out_leaves`. They, `scores`, `ownership` and the values' `errors` may be
+    empty. Returns False if an output is not a number.
     """
     tree, parameters, space = shared.tree, shared.parameters[0], spaces[0]
     result = space.result
@@ -245,6 +290,7 @@ def deliver(
         position, request = batch.positions[index], batch.requests[index]
         result.key = game.position_key(position, parameters.cache_salt)
         result.value, result.score = values[index], scores[index] if len(scores) else 0.0
+        result.error = errors[index] if len(errors) else 0.0
         space.listed = game.list_moves(position, space.moves, space.is_banned)
         if not _pack_logits(space, logits[index], turned[index]):
             return False
@@ -253,11 +299,8 @@ def deliver(
             lead = float(leads[index])
             back_up_rollout(tree, request.path[: request.length], np.sign(lead), lead)
         _use_result(shared, space, position, request)
-        sign = 1 - 2 * _side_at_leaf(shared, request)
-        for point in range(ownership.shape[1]):
-            owner = ownership[index, turned[index, point]]
-            space.ownership_sum[point] += sign * owner
-            space.ownership_squares[point] += owner * owner
+        if len(ownership):
+            _add_owners(space, ownership[index], turned[index], _side_at_leaf(shared, request))
         space.evaluations += 1
     batch.counts[0] = 0
     abandon(tree, batch)

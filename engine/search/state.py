@@ -51,6 +51,7 @@ class SharedArrays(NamedTuple):
     cache: Records
     avoided: np.ndarray  # int32 [SIDES, move indices]; see `Root`
     knowledge: Knowledge
+    table: Records  # see `transpositions`
 
 
 class LeafBatch(NamedTuple):

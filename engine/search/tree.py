@@ -2,9 +2,9 @@
 
 The papers keep statistics on edges; here they are on the node that the edge leads to, so that the
 many edges that are never tried stay small. They are for the player who moved *into* the node.
+Where transpositions share a node, an edge also counts its own visits; see `graph`.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,32 @@ NODE = record_type(
     value_square_sum=np.float64,
     value_score_sum=np.float64,
     rollout_score_sum=np.float64,
+    # Few of a node's edges are ever *opened*, which is to be given a child. Those are in a list, so
+    # that a visit need not read the others. These two count from 1 at `first_edge`; 0 is none.
+    last_opened=np.int32,
+    likeliest_unopened=np.int32,  # when it was last looked for
+    # The rest is for a graph alone.
+    weight=np.float64,  # of all that the means rest on: the visits, unless evaluations are weighed
+    own_value_sum=np.float64,  # over the evaluations of this position itself, times their weights
+    own_score_sum=np.float64,
+    own_weight=np.float64,
+    key=np.int64,  # of the position, if it may be shared
+    pattern=np.int64,  # of the last moves and their surroundings
+    keeper=np.int32,  # the node whose pooled sums are for that pattern
+    lent_value=np.float32,  # this node's part in those: the search's result less the network's
+    lent_score=np.float32,
+    lent_weight=np.float32,
+    pooled_value=np.float64,
+    pooled_score=np.float64,
+    pooled_weight=np.float64,
 )
-EDGE = record_type(move=np.int32, prior=np.float32, child=np.int32)
+EDGE = record_type(
+    move=np.int16,
+    opened_before=np.int16,  # the next in its node's list
+    prior=np.float32,
+    child=np.int32,
+    visits=np.int32,  # in a graph; in a tree it stays 0, and the child's count
+)
 COUNTERS = record_type(
     nodes=np.int64,  # handed out; may pass the capacity once the tree is full
     edges=np.int64,
@@ -44,7 +68,7 @@ COUNTERS = record_type(
 
 
 class Tree(NamedTuple):
-    """A node's edges are contiguous, and a child comes later in `nodes` than its parent."""
+    """A node's edges are contiguous, in the order of their moves."""
 
     nodes: Records  # NODE
     edges: Records  # EDGE
@@ -74,8 +98,8 @@ def clear_tree(tree: Tree) -> None:
 
 
 @kernel
-def child_of(tree: Tree, edge: int) -> int:
-    """Return the node that an edge leads to, creating it if need be; NO_NODE if out of room."""
+def child_of(tree: Tree, node: int, edge: int) -> int:
+    """Return where a node's edge leads, opening it if need be; NO_NODE if out of room."""
     child = load(tree.edges[edge], "child")
     if child != NO_NODE:
         return child
@@ -86,7 +110,25 @@ def child_of(tree: Tree, edge: int) -> int:
     tree.nodes[fresh] = tree.nodes[NO_NODE]
     # If another thread was quicker, its node is used and ours waits for the next pruning.
     child = compare_and_swap(tree.edges[edge], "child", NO_NODE, fresh)
-    return fresh if child == NO_NODE else child
+    if child != NO_NODE:
+        return child
+    parent = tree.nodes[node]
+    while True:
+        tree.edges[edge].opened_before = last = load(parent, "last_opened")
+        if compare_and_swap(parent, "last_opened", last, edge - parent.first_edge + 1) == last:
+            return fresh
+
+
+@kernel
+def edge_of(tree: Tree, node: int, move: int) -> int:
+    """Return the edge of a move, which the node must have."""
+    low = int(tree.nodes[node].first_edge)
+    count = int(tree.nodes[node].edge_count)
+    while count > 1:
+        half = count >> 1
+        low += half * (tree.edges[low + half].move <= move)
+        count -= half
+    return low
 
 
 @kernel
@@ -102,21 +144,6 @@ def release(tree: Tree, node: int) -> None:
 
 
 @kernel
-def logits_to_priors(numbers: np.ndarray, scale: float) -> None:
-    """Replace the float32 logits of the legal moves by the softmax of `scale` times them."""
-    if len(numbers) == 0:
-        return
-    largest, total = numbers[0], 0.0
-    for logit in numbers:
-        largest = max(largest, logit)
-    for index in range(len(numbers)):
-        numbers[index] = math.exp(np.float32((numbers[index] - largest) * scale))
-        total += numbers[index]
-    for index in range(len(numbers)):
-        numbers[index] /= total
-
-
-@kernel
 def expand(tree: Tree, node: int, moves: np.ndarray, priors: np.ndarray) -> None:
     """Give a claimed node its edges and publish them. If there is no room it is a leaf again."""
     first = add(tree.counters[0], "edges", len(moves))
@@ -126,7 +153,8 @@ def expand(tree: Tree, node: int, moves: np.ndarray, priors: np.ndarray) -> None
         return
     for index in range(len(moves)):
         edge = tree.edges[first + index]
-        edge.move, edge.prior, edge.child = moves[index], priors[index], NO_NODE
+        edge.move, edge.prior = moves[index], priors[index]
+        edge.opened_before, edge.child, edge.visits = 0, NO_NODE, 0
     tree.nodes[node].first_edge, tree.nodes[node].edge_count = first, len(moves)
     store(tree.nodes[node], "state", EXPANDED)
 
@@ -137,6 +165,7 @@ def replace_priors(tree: Tree, node: int, priors: np.ndarray) -> None:
     if load(tree.nodes[node], "state") == EXPANDED:
         for index in range(tree.nodes[node].edge_count):
             store(tree.edges[tree.nodes[node].first_edge + index], "prior", priors[index])
+        store(tree.nodes[node], "likeliest_unopened", 0)
 
 
 @kernel

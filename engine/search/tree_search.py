@@ -1,5 +1,6 @@
 """The search as a whole: its memory, its root, and its threads."""
 
+import logging
 import math
 import secrets
 import time
@@ -23,15 +24,19 @@ from .remote import Station, StationWorker
 from .report import Report, make_report
 from .settings import SearchSettings, pack_settings
 from .state import REQUEST, SIDES, SharedArrays
+from .transpositions import empty_table, enter_again, has_legal_edges
 from .tree import EDGES_PER_NODE, NO_NODE, ROOT, clear_tree, new_tree
 from .worker import SearchWorker
 
 DEFAULT_MEMORY = 2**28
 CACHE_SHARE = 1 / 8  # of the memory
 ROLLOUT_ONLY_THRESHOLD = 4  # visits before a leaf is expanded, where there is no network
+LOPSIDED_POWER = 4  # of the value, so that a game that is still open is hardly affected
 POLL_SECONDS = 0.01
 STALL_SECONDS = 60.0  # without a finished simulation, the evaluator counts as hung
 EDGES_MOVED_PER_SECOND = 20e6  # a cautious figure, to fit pruning into the time for a move
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +92,11 @@ class TreeSearch:
             settings = replace(settings, leaves_wait=True)
         if not self.game.has_rollouts and (settings.rollout_share or not settings.leaves_wait):
             raise KosumiError(f"{self.game.name} has no rollouts, which these settings need")
+        if self._stations and settings.usual_error:
+            log.warning("a cluster's evaluations all count the same, whatever usual_error says")
+            settings = replace(settings, usual_error=0.0)
+        if not settings.leaves_wait and replace(settings, leaves_wait=True).is_graph:
+            log.warning("transpositions and their refinements have no effect unless leaves wait")
         self.settings, self._threads = settings, self._cores
         if self.evaluator and settings.leaves_wait and not self._is_repeatable:
             # Threads that wait for an accelerator use no core, and others fill the next batch.
@@ -118,6 +128,7 @@ class TreeSearch:
             cache=empty_cache(cache_memory, game.most_listed_moves),
             avoided=np.zeros((SIDES, game.move_indices), np.int32),
             knowledge=self._knowledge,
+            table=empty_table(len(self.tree.nodes) if self.settings.is_graph else 1),
         )
         batch_size = self.evaluator.batch_size if self.evaluator else 1
         self.workers = [
@@ -140,6 +151,7 @@ class TreeSearch:
     def _drop_tree(self) -> None:
         """Empty the tree. A game whose rollouts learn from it extends this."""
         clear_tree(self.tree)
+        self.parameters["generation"] += 1
 
     def _find_subtree(self, root: Root) -> int:
         old = self._root
@@ -167,6 +179,9 @@ class TreeSearch:
         is_short_of_nodes = self.tree.counters["nodes"][0] >= len(self.tree.nodes)
         limit = len(self.tree.edges) // (EDGES_PER_NODE * 2 if is_short_of_nodes else 2)
         keep_subtree(self.tree, root, int(min(limit, seconds * EDGES_MOVED_PER_SECOND)))
+        if self.settings.is_graph:
+            kept = self.tree.nodes[: self.tree.counters["nodes"][0]]
+            enter_again(kept, self._shared.table, self.parameters)
 
     def move_root(self, root: Root, seconds: float = math.inf) -> None:
         """Go to a position, and expand it. Any subtree is kept, as far as `seconds` allow."""
@@ -180,11 +195,18 @@ class TreeSearch:
         is_same = node == ROOT and np.array_equal(avoided, shared.avoided)
         if (avoided.any() or shared.avoided.any()) and not is_same:
             node = NO_NODE
+        shared.root[0] = root.position
+        # A shared node may have been expanded at the end of another line than the one played.
+        may_differ = self.settings.transpositions and node != ROOT
+        if may_differ and not self.game.compiled(has_legal_edges)(
+            shared, self.workers[0].space, node
+        ):
+            node = NO_NODE
         if node == NO_NODE:
             self._drop_tree()
         elif node != ROOT:
             self.prune(node, seconds)
-        self._root, shared.root[0], shared.avoided[:] = root, root.position, avoided
+        self._root, shared.avoided[:], parameters["root_depth"] = root, avoided, len(root.history)
         parameters["root_side"], parameters["deepest_avoidance"] = root.side, avoided.max()
         parameters["score_scale"] = math.sqrt(shape.points)
         parameters["cache_salt"] = zlib.crc32(f"{root.rules}{self._generation}".encode()) << 24
@@ -195,6 +217,9 @@ class TreeSearch:
         if node == NO_NODE:
             self._expand_root()
         self.restrict(None)
+        value = self.tree.nodes["value_sum"][ROOT] / max(self.tree.nodes["value_visits"][ROOT], 1)
+        extra_weight = self.settings.lopsided_score_weight * value**LOPSIDED_POWER
+        parameters["score_weight"] = self.settings.score_weight + extra_weight
         if self.game.has_proofs:
             prove = self.game.compiled(prove_win_at_root)
             prove(shared, self.workers[0].space, np.zeros(1, REQUEST))
@@ -220,6 +245,22 @@ class TreeSearch:
             is_allowed[-1] |= not is_allowed.any()
             priors = np.where(is_allowed, priors / max(priors[is_allowed].sum(), 1e-30), -1)
         self.tree.root_priors[: len(edges)] = priors
+
+    def merge_mirror_images(self, symmetries: np.ndarray) -> None:
+        """Of the root moves that mirror each other, search one, with the prior of them all.
+
+        `symmetries` are those rows of the game's table that leave the root as it is. The next
+        `restrict` undoes this.
+        """
+        edges = children(self.tree, ROOT)
+        priors = self.tree.root_priors[: len(edges)]
+        families = symmetries[:, edges["move"]].min(axis=0)
+        totals = np.bincount(families, np.maximum(priors, 0))
+        order = np.lexsort((-priors, -self.tree.nodes["value_visits"][edges["child"]], priors < 0))
+        kept = order[np.unique(families[order], return_index=True)[1]]
+        kept = kept[priors[kept] >= 0]
+        priors[:] = -1
+        priors[kept] = totals[families[kept]]
 
     @property
     def visits(self) -> int:

@@ -36,7 +36,8 @@ def require_shapes(result: Evaluation, turned: np.ndarray, points: int | None = 
     """
     count, moves = turned.shape
     shapes = (count, moves), (count,), (count,), (count, moves - 1 if points is None else points)
-    for output, shape in zip(result.arrays, shapes, strict=True):
+    outputs = *result.arrays, result.details.get("value_error")
+    for output, shape in zip(outputs, (*shapes, (count,)), strict=True):
         if output is not None and np.shape(output) != shape:
             raise KosumiError(f"the evaluator returned {np.shape(output)} values, not {shape}")
 
@@ -100,9 +101,10 @@ class SearchWorker:
             absent if output is None else np.array(output, np.float32, order="C")
             for output, absent in zip(result.arrays, _ABSENT, strict=True)
         )
+        errors = np.array(result.details.get("value_error", _NO_VALUES), np.float32)
         shared, space = self.shared, self.space
         if not self._deliver_kernel(
-            shared, space, batch, turned, logits, values, scores, owners, leads
+            shared, space, batch, turned, logits, values, scores, owners, errors, leads
         ):
             raise KosumiError(_NO_NUMBER)
 

@@ -15,6 +15,7 @@ from ..base.jit import Records, kernel
 from ..search.pruning import children, keep_subtree
 from ..search.selection import SELECT, descend, mean_score, mean_value, score_bonus, visits_of
 from ..search.settings import SearchSettings, pack_settings
+from ..search.softmax import logits_to_priors
 from ..search.tree import (
     COUNTERS,
     EDGE,
@@ -26,7 +27,6 @@ from ..search.tree import (
     back_up_value,
     clear_tree,
     expand,
-    logits_to_priors,
     remove_virtual_loss,
 )
 from .appraiser import Appraiser

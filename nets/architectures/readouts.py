@@ -15,13 +15,14 @@ from ...engine.go.features.kosumi_planes import KOMI, KOMI_SCALE
 from ...engine.search.compiled_loop import Outputs
 from .checkmate import AlphaZeroNetwork, PieceNetwork, add_up_logits
 from .katago import OPTIMISM, KataGoNetwork
-from .kosumi import MAX_LOG_SHARPNESS, KosumiNetwork
+from .kosumi import MAX_LOG_SHARPNESS, USUAL_VALUE_ERROR, KosumiNetwork
 from .operations import Architecture
 from .zero import ZeroNetwork
 
 POLICY, PASS, OWNERSHIP, OUTCOME, SCORE = range(5)
+DOUBT = SCORE  # in Kosumi's networks
 _NAMES = ("policy", "pass", "ownership", "outcome", "score")
-_LEAD = 2  # among KataGo's outputs about the score
+_LEAD, _VALUE_ERROR = 2, 4  # among KataGo's outputs about the score
 _FIRST_OPTIMISTIC_VERSION = 12
 
 
@@ -38,6 +39,11 @@ class Readout(NamedTuple):
 def _start(head: np.ndarray, batch: int, row: int) -> int:
     """Return where a row of a head is in the memory. Rows are counted through the whole batch."""
     return head[0] * batch + row * head[1]
+
+
+@kernel
+def _softplus(number: float) -> float:
+    return max(number, 0.0) + math.log1p(math.exp(-abs(number)))
 
 
 @kernel
@@ -75,6 +81,9 @@ def _read_kosumi(
         sharpness = math.exp(min(max(outcome[1], -MAX_LOG_SHARPNESS), MAX_LOG_SHARPNESS)) / side
         outputs.values[item] = math.tanh((score * sharpness + outcome[2]) / 2)
         outputs.scores[item] = score
+        if len(heads) > DOUBT:
+            doubt = memory[_start(heads[DOUBT], batch, item) + 1]
+            outputs.errors[item] = _softplus(doubt) * USUAL_VALUE_ERROR
 
 
 @kernel
@@ -87,6 +96,7 @@ def _read_katago(
     outputs: Outputs,
 ) -> None:
     batch, optimism, lead_unit = len(planes), constants[0], constants[1]
+    error_unit, version = constants[2], constants[3]
     for item in range(batch):
         _read_board(memory, heads, batch, item, optimism, outputs)
         outcome = memory[_start(heads[OUTCOME], batch, item) :]
@@ -97,6 +107,10 @@ def _read_katago(
         outputs.values[item] = (win - loss) / total
         lead = memory[_start(heads[SCORE], batch, item) + _LEAD] * lead_unit
         outputs.scores[item] = lead * (win + loss) / total
+        if version >= 9:
+            raw = memory[_start(heads[SCORE], batch, item) + _VALUE_ERROR]
+            square = _softplus(raw / 2) ** 2 if version >= 14 else _softplus(raw)
+            outputs.errors[item] = math.sqrt(square * error_unit) if version >= 10 else square
 
 
 @kernel
@@ -136,10 +150,11 @@ def _read_pieces(
 def readout_of(architecture: Architecture) -> Readout | None:
     """Return the readout, if the architecture has one. A subclass may mean something else."""
     if type(architecture) is KosumiNetwork:
-        return Readout(_read_kosumi, _NAMES[:SCORE])
+        return Readout(_read_kosumi, (*_NAMES[:SCORE], *["doubt"] * architecture.is_smooth))
     if type(architecture) is KataGoNetwork:
-        optimism = OPTIMISM * (architecture.version >= _FIRST_OPTIMISTIC_VERSION)
-        return Readout(_read_katago, _NAMES, (optimism, architecture.multipliers.lead))
+        version, units = architecture.version, architecture.multipliers
+        optimism = OPTIMISM * (version >= _FIRST_OPTIMISTIC_VERSION)
+        return Readout(_read_katago, _NAMES, (optimism, units.lead, units.value_error, version))
     if type(architecture) is ZeroNetwork:
         return Readout(
             _read_zero, ("policy", "value"), (architecture.values_black,), has_owners=False

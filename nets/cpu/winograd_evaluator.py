@@ -100,7 +100,7 @@ class KernelEvaluator(CpuEvaluator):
         )
         run = entry_point(execute, program.instructions, address, address, planes, rows)
         read = entry_point(
-            readout.read, memory, heads, constants, planes, rows, Outputs(rows, row, row, rows)
+            readout.read, memory, heads, constants, planes, rows, Outputs(rows, row, row, rows, row)
         )
         state = (run, read, address, program.floats), program.instructions, memory, heads, constants
         return CompiledNetwork(_evaluate, state, has_owners=readout.has_owners, owner=program)

@@ -68,7 +68,7 @@ def test_priors_and_the_cache_are_of_the_legal_moves_only():
     np.testing.assert_allclose(children(search.tree, ROOT)["prior"], [0.25, 0.5, 0.25], atol=1e-3)
     search.run(500)
     assert sorted(network.seen) == list(range(1, 13))
-    assert empty_cache(2**20, NIM.most_listed_moves).itemsize <= 32
+    assert empty_cache(2**20, NIM.most_listed_moves).itemsize <= 40
 
 
 def test_what_a_game_cannot_do_is_refused():

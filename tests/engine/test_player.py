@@ -173,7 +173,8 @@ def judged_with(game, doubts, monkeypatch):
     ownership = SIGN[count_without(game, []).owner].astype(float)
     for vertices_, value in doubts.items():
         ownership[[parse_vertex(vertex, game.size) for vertex in vertices_.split()]] = value
-    monkeypatch.setattr(judgement_module, "estimate_ownership", lambda *_: ownership)
+    monkeypatch.setattr(judgement_module, "ownership_by_turn", lambda *_: np.array([ownership] * 2))
+    monkeypatch.setattr(judgement_module, "STEPS_A_ROLLOUT", 0)
     return vertices(judge(game, None, None).dead, game.size)
 
 

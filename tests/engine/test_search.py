@@ -107,7 +107,7 @@ def test_selection_follows_the_alphago_formula(seed):
     rollouts, values = generator.integers(5, 40, 6), generator.integers(1, 5, 6)
     rollout_means, value_means = generator.uniform(-1, 1, (2, 6))
     in_flight = generator.integers(0, 2, 6)
-    nodes = [child_of(tree, edge) for edge in range(6)]
+    nodes = [child_of(tree, ROOT, edge) for edge in range(6)]
     tree.nodes["rollout_visits"][nodes], tree.nodes["value_visits"][nodes] = rollouts, values
     tree.nodes["rollout_sum"][nodes] = rollouts * rollout_means
     tree.nodes["value_sum"][nodes] = values * value_means

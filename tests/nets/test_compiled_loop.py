@@ -13,6 +13,9 @@ from kosumi.engine.go.game import Game, Setup
 from kosumi.engine.go.notation import parse_vertex
 from kosumi.engine.go.rules import CHINESE, JAPANESE
 from kosumi.engine.search.settings import PRESETS
+from kosumi.nets.architectures.kosumi import KosumiNetwork
+from kosumi.nets.architectures.operations import Network
+from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.cpu.winograd_evaluator import KernelModel, winograd_evaluator
 from kosumi.nets.loading import load_network
 from random_networks import katago_file, leela_file
@@ -32,10 +35,13 @@ class InPython:
         return getattr(self.inner, name)
 
 
-@pytest.fixture(params=["kosumi", *FOREIGN])
+@pytest.fixture(params=["kosumi", "smooth", *FOREIGN])
 def any_network(request, network, tmp_path):
     if request.param == "kosumi":
         return network
+    if request.param == "smooth":
+        tower = KosumiNetwork(blocks=1, channels=16, is_smooth=True)
+        return Network(tower, random_weights(tower, 0), "smooth", "")
     (tmp_path / "network").write_bytes(FOREIGN[request.param]())
     return load_network(tmp_path / "network")
 
@@ -50,7 +56,8 @@ def python_calls(monkeypatch):
 def searched(evaluator, tables, setup, visits, threads=1):
     game = Game(setup)
     game.play(BLACK, parse_vertex("C3", setup.size))
-    search = GoSearch(evaluator, tables, PRESETS["default"], threads=threads, memory=2**25, seed=3)
+    settings = replace(PRESETS["default"], usual_error=0.1)
+    search = GoSearch(evaluator, tables, settings, threads=threads, memory=2**25, seed=3)
     search.set_root(game, WHITE)
     search.run(visits)
     return search
@@ -65,7 +72,7 @@ def test_it_builds_the_same_tree_without_python(any_network, tables, rules, pyth
     assert len(python_calls) == 1  # for the root
     expected = searched(InPython(evaluator), tables, setup, 30)
     assert 5 < len(python_calls) < 30
-    for name in ("value_visits", "value_sum", "value_score_sum"):
+    for name in ("value_visits", "value_sum", "value_score_sum", "weight"):
         found, wanted = (each.tree.nodes[name][:40] for each in (compiled, expected))
         np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-3)
     priors = (each.tree.edges["prior"][:1000] for each in (compiled, expected))

@@ -7,7 +7,7 @@ import numpy as np
 from ...base.bits import lowest_bit
 from ...base.jit import kernel, record_type
 from ...base.random import Generator, mix
-from ...search.interface import AGREED, COUNTED, GOES_ON, GameDefinition
+from ...search.interface import AGREED, COUNTED, GOES_ON, NO_KEY, GameDefinition
 from ..board.area import count_area
 from ..board.layout import (
     BLACK,
@@ -15,6 +15,7 @@ from ..board.layout import (
     EMPTY,
     MAX_AREA,
     MAX_MOVES,
+    NEIGHBORS,
     ORIGIN,
     PASS,
     POINTS,
@@ -38,15 +39,16 @@ from ..board.position import (
 )
 from ..features.symmetry import turned_moves
 from ..rollout.features import MOVE_FEATURES, compute_softmax, list_move_features
-from ..rollout.patterns import SQUARE, read_pattern
+from ..rollout.patterns import CENTRED_DIAMOND, SQUARE, read_pattern
 from ..rollout.playout import PLAYOUT, roll_out
 from ..rollout.replies import remember_reply
 from ..rollout.weights import PolicyTables
 
 KOMI_STEPS = 1024  # in a point; komis that differ by less share their evaluations
+ROOMY = 12  # points
 
 Scratch: TypeAlias = Any
-SCRATCH = record_type(playout=PLAYOUT, features=MOVE_FEATURES)
+SCRATCH = record_type(playout=PLAYOUT, features=MOVE_FEATURES, found=(np.int16, ROOMY))
 
 
 class RolloutKnowledge(NamedTuple):
@@ -87,6 +89,40 @@ def _position_key(position: Position, salt: int) -> int:
     state = ((shape_number(board) * POINTS + ko) * 3 + position.to_move) * 3
     state += min(position.passes, 2)
     return mix(mix(salt + state) + int(area_komi(position) * KOMI_STEPS)) ^ board.hash
+
+
+@kernel
+def _is_shareable(scratch: Scratch, position: Position) -> bool:
+    """Tell whether the last stone's chain and the empty areas beside it have ROOMY points or more.
+
+    An earlier position can come back only after that stone has been captured, and the capturers in
+    turn. That takes about as many moves as there are such points (Wu, "Graph Search").
+    """
+    board, last, found = position.board, recent_move(position, 0), scratch.found
+    if last <= PASS or board.color[last] == EMPTY:  # a suicide
+        return False
+    found[0], read, count = last, 0, 1
+    while read < count:
+        for step in NEIGHBORS:
+            point = found[read] + step
+            is_new = board.color[point] == EMPTY or board.head[point] == board.head[last]
+            for index in range(count):
+                is_new &= found[index] != point
+            found[count] = point
+            count += is_new
+            if count == ROOMY:
+                return True
+        read += 1
+    return False
+
+
+@kernel
+def _local_pattern(position: Position) -> int:
+    board, last = position.board, recent_move(position, 0)
+    if last <= PASS:
+        return NO_KEY
+    moves = (last * POINTS + recent_move(position, 1)) * POINTS + board.ko
+    return mix(mix(moves * 3 + position.to_move) + read_pattern(board, last, CENTRED_DIAMOND))
 
 
 @kernel
@@ -179,6 +215,8 @@ GO = GameDefinition(
     copy_position=copy_position,
     mark_owners=_mark_owners,
     keep_sensible=_keep_sensible,
+    is_shareable=_is_shareable,
+    local_pattern=_local_pattern,
     roll_out=_roll_out,
     quick_priors=_tree_policy,
     note_reply=_note_reply,

@@ -12,13 +12,18 @@ from ...search.inputs import Encoder
 from ...search.remote import LeafEvaluator, Station
 from ...search.settings import SearchSettings
 from ...search.tree_search import DEFAULT_MEMORY, Root, TreeSearch
-from ..board.layout import BLACK, move_of_point, shape_of
+from ..board.layout import BLACK, EMPTY, WHITE, move_of_point, shape_of
 from ..board.position import Position
+from ..features.encoding import KATAGO
 from ..features.symmetry import turned_moves
-from ..game import Game, Setup, starting_position
+from ..game import USUAL_SIZE, Game, Setup, starting_position
 from ..rollout.replies import new_reply_cache
 from ..rollout.weights import PolicyTables
 from .definition import GO, RolloutKnowledge
+
+HALF_A_MOVE = 7.0  # points, at the start of a game
+MOST_ADVANTAGE, ADVANTAGE_STEP = 2.75, 0.25  # KataGo's networks were trained on up to 3
+FADED_AFTER = 0.7  # moves a point; it holds for the first half of those
 
 
 def evaluate_positions(
@@ -31,6 +36,27 @@ def evaluate_positions(
     if result.ownership is None:
         return result
     return result._replace(ownership=np.take_along_axis(result.ownership, turned[:, :-1], axis=1))
+
+
+def fading_advantage(game: Game, per_point: float) -> float:
+    """Return the doublings of visits that White should assume it has, against a handicap.
+
+    White then plays as if the opponent would go wrong, which is the only way to catch up. It fades
+    in steps, since each change costs the tree and the cache.
+    """
+    if not game.handicap:
+        return 0.0
+    behind = (2 * game.handicap - 1) * HALF_A_MOVE - game.position.komi
+    start = min(max(behind, 0) * per_point * USUAL_SIZE**2 / game.shape.points, MOST_ADVANTAGE)
+    left = min(2 - 2 * len(game.moves) / (FADED_AFTER * game.shape.points), 1)
+    return ADVANTAGE_STEP * round(start * max(left, 0) / ADVANTAGE_STEP)
+
+
+def own_symmetries(game: Game, color: int) -> np.ndarray:
+    """Return the rows of `turned_moves` that change neither the stones nor the legal moves."""
+    turned, marks = turned_moves(game.size), np.append(game.stones(), EMPTY)
+    marks[game.legal_moves(color)] = -1
+    return turned[np.all(marks[turned] == marks, axis=1)]
 
 
 def _root(game: Game, color: int, advantage: float, avoided: np.ndarray | None = None) -> Root:
@@ -52,6 +78,7 @@ class GoSearch(TreeSearch):
     """A search of Go, in which Black is side 0."""
 
     advantage = 0.0  # Black's, from the next root on; see `POSITION`
+    _playing_as = EMPTY
 
     def __init__(
         self,
@@ -80,15 +107,29 @@ class GoSearch(TreeSearch):
         super()._drop_tree()
         self._knowledge.replies[:] = 0
 
+    @property
+    def takes_advantage(self) -> bool:
+        """Tell whether the network heeds an advantage, as only KataGo's do."""
+        return bool(self.evaluator and self.evaluator.encoding == KATAGO)
+
+    def _advantage_in(self, game: Game) -> float:
+        if self.advantage or self._playing_as != WHITE or not self.takes_advantage:
+            return self.advantage
+        return 0.0 - fading_advantage(game, self.settings.handicap_advantage)
+
     def is_at(self, game: Game, color: int) -> bool:
         """Tell whether this position is the root."""
-        return self.has_root(_root(game, color, self.advantage))
+        return self.has_root(_root(game, color, self._advantage_in(game)))
 
     def set_root(
         self, game: Game, color: int, seconds: float = math.inf, avoided: np.ndarray | None = None
     ) -> None:
         """`move_root` to a game with `color` to move. `avoided` is described at `no_avoidance`."""
-        self.move_root(_root(game, color, self.advantage, avoided), seconds)
+        self.move_root(_root(game, color, self._advantage_in(game), avoided), seconds)
+
+    def take_side(self, color: int) -> None:
+        """From the next root on, search for one who plays `color`; EMPTY is an onlooker."""
+        self._playing_as = color
 
 
 def _empty_board(size: Size) -> Position:

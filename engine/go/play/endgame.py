@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..board.layout import BOTH, EMPTY, NEIGHBORS, board_points
-from ..counting import SIGN, Judgement, lead_as_it_stands, pass_alive_owner
+from ..board.layout import BOTH, EMPTY, board_points
+from ..counting import SIGN, Judgement, around, lead_as_it_stands, pass_alive_owner, spread
 from ..game import Game
 
 
@@ -16,6 +16,38 @@ class AllowedMoves:
     allowed: np.ndarray
     closing: np.ndarray  # moves that bring the game to an end, played unless another is better
     pass_now: bool = False
+    must_close: bool = False  # reading has shown that any closing move is better than a pass
+    urgency: int = 1  # multiplies what a closing move may seem to cost
+
+
+def _as_moves(game: Game, mask: np.ndarray) -> np.ndarray:
+    """Turn bool [POINTS] into bool [moves], without the pass."""
+    return np.append(mask[board_points(game.size)], False)
+
+
+def _ko_threats_to_remove(game: Game, color: int, judgement: Judgement) -> np.ndarray:
+    """Mark the points of a player's area on which a stone helps to make it pass-alive."""
+    board = game.position.board
+    own = (judgement.owner == color) & (board.color == EMPTY) & ~judgement.read_out
+    own &= (pass_alive_owner(game.position) == EMPTY) & ~around(judgement.seki)
+    return own & around(board.color == EMPTY) | own & around(judgement.dead)
+
+
+def _proved_moves(
+    game: Game, color: int, judgement: Judgement, shows_death: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points that reading calls for, and those that would spoil a kill, bool [POINTS].
+
+    If a player `shows_death`, stones that do not look dead are captured too. That may take a ko,
+    so it comes last, when the opponent has no threat left.
+    """
+    open_fights = spread(judgement.unsettled, judgement.read_out)
+    wanted = judgement.deciding[color] & open_fights
+    kills = judgement.deciding[color] & ~open_fights
+    if shows_death and kills.any() and not wanted.any():
+        preparing = _ko_threats_to_remove(game, color, judgement)
+        wanted = preparing if preparing.any() else kills
+    return wanted, spread(kills, judgement.read_out) & ~wanted
 
 
 def allowed_moves(
@@ -40,11 +72,25 @@ def allowed_moves(
     lead_if_all_live = SIGN[color] * lead_as_it_stands(position)
     could_cost_the_game = not rules.territory and np.sign(lead_if_all_live) < np.sign(lead)
     is_strict = must_capture or not rules.friendly_pass
-    is_settled = not np.any(judgement.worth_playing[color, points] & allowed[:-1])
+    wanted, spoiling = _proved_moves(game, color, judgement, is_strict or not rules.territory)
+    proved, sound = legal & _as_moves(game, wanted), legal & ~_as_moves(game, spoiling)
+    allowed = allowed & sound | proved
+    is_settled = not np.any(judgement.worth_playing[color, points] & allowed[:-1] & ~proved[:-1])
+    if proved.any():
+        # The pass is searched, so that there is a measure of whether anything else is urgent.
+        allowed[-1] = is_settled
+        return AllowedMoves(allowed, proved if is_settled else closing, must_close=is_settled)
     victims = judgement.dead & (colors == BOTH - color)
     if victims.any() and (is_strict or (may_be_strict and could_cost_the_game)):
-        captures = legal & np.append(np.any([victims[points + s] for s in NEIGHBORS], 0), False)
+        captures = sound & _as_moves(game, around(victims))
         return AllowedMoves(allowed | captures, captures if is_settled else closing)
+
+    # Where only an estimate doubts a chain, the search decides. Under area rules a move is free.
+    doubted = (judgement.unsettled | victims & judgement.disputed) & ~judgement.read_out
+    if np.any(doubted & judgement.unsettled if rules.territory else doubted):
+        allowed[-1] = is_settled
+        is_free = is_settled and not rules.territory
+        return AllowedMoves(allowed, allowed & _as_moves(game, around(doubted)) & is_free)
 
     opponent_passed = position.passes > 0 and game.to_move == color
     if is_strict:

@@ -8,20 +8,52 @@ from ...search.evaluator import Evaluator
 from ...search.inputs import Encoder
 from ...search.settings import SearchSettings
 from ..adapters.search import evaluate_positions
-from ..board.layout import BLACK, EDGE, EMPTY, POINTS, WHITE, board_points
+from ..board.layout import BLACK, BOTH, EDGE, EMPTY, POINTS, WHITE, Board, board_points
 from ..counting import SIGN, Judgement, around, connected_areas, count_without, pass_alive_owner
 from ..features.symmetry import turned_moves
 from ..game import Game
 from ..rollout.ownership import rollout_ownership
 from ..rollout.weights import PolicyTables
+from .fights import FightReader, safe_stones
 
 ROLLOUTS = 400
 CAREFUL_ROLLOUTS = 100  # with fewer, a close call is only noise
 # Ownership, from the side of the stones or the area in question.
 SURE_ABOVE, CLOSE_CALL, CERTAINLY_DEAD = 0.6, 0.25, -0.5
 LARGEST_FIGHT = 0.3  # of the board; a larger doubtful area is a game that is far from over
+TELLING_MOVE = 0.4  # the gap between the two turns' estimates of a chain that is no mere noise
+GLANCE_ROLLOUTS = 8  # with no more, nothing is read exactly
+STEPS_A_ROLLOUT = 500  # of exact reading, which then takes less time than the rollouts
 TELLING_GAP = 8  # neutral points
 SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the players left
+
+
+def ownership_by_turn(
+    game: Game,
+    tables: PolicyTables,
+    evaluator: Evaluator | None,
+    rollouts: int,
+    network_share: float,
+) -> np.ndarray:
+    """Return float [2, POINTS], with Black and with White to move, from 1 for Black to -1.
+
+    It depends on the stones alone.
+    """
+    points = board_points(game.size)
+    sides = [game.position_for(color) for color in (BLACK, WHITE)]
+    for position in sides:
+        position.move_count = position.passes = position.board.ko = position.board.removed_count = 0
+    means = np.array([rollout_ownership(tables, p, (rollouts + 1) // 2, seed=0) for p in sides])
+    if evaluator:
+        symmetries = range(len(turned_moves(game.size)))
+        positions, encoder = sides * (len(symmetries) // 2), Encoder(evaluator.encoding)
+        seen = evaluate_positions(evaluator, encoder, positions, symmetries).ownership
+        if seen is not None:
+            means += network_share * ([seen[0::2].mean(axis=0), -seen[1::2].mean(axis=0)] - means)
+    ownership = np.zeros((len(sides), POINTS))
+    ownership[:, points] = means
+    certain = pass_alive_owner(game.position)
+    return np.where(certain, SIGN[certain], ownership)
 
 
 def estimate_ownership(
@@ -31,22 +63,15 @@ def estimate_ownership(
     rollouts: int,
     network_share: float,
 ) -> np.ndarray:
-    """Return float [POINTS], from 1 for Black to -1 for White. It depends on the stones alone."""
-    points = board_points(game.size)
-    sides = [game.position_for(color) for color in (BLACK, WHITE)]
-    for position in sides:
-        position.move_count = position.passes = position.board.ko = position.board.removed_count = 0
-    mean = np.mean([rollout_ownership(tables, p, (rollouts + 1) // 2, seed=0) for p in sides], 0)
-    if evaluator:
-        symmetries = range(len(turned_moves(game.size)))
-        positions, encoder = sides * (len(symmetries) // 2), Encoder(evaluator.encoding)
-        seen = evaluate_positions(evaluator, encoder, positions, symmetries).ownership
-        if seen is not None:
-            mean += network_share * ((seen[0::2] - seen[1::2]).mean(axis=0) / 2 - mean)
-    ownership = np.zeros(POINTS)
-    ownership[points] = mean
-    certain = pass_alive_owner(game.position)
-    return np.where(certain, SIGN[certain], ownership)
+    """Return float [POINTS]: the mean of `ownership_by_turn`."""
+    return ownership_by_turn(game, tables, evaluator, rollouts, network_share).mean(axis=0)
+
+
+def _health(board: Board, ownership: np.ndarray) -> np.ndarray:
+    """Return each stone's chain's mean ownership, from its own side; NaN where there is none."""
+    heads = board.head
+    sums = np.bincount(heads, ownership * SIGN[board.color], POINTS)
+    return np.where(heads != 0, sums[heads] / np.maximum(board.stones[heads], 1), np.nan)
 
 
 def _settle_fights(
@@ -87,6 +112,29 @@ def _spare_sekis(game: Game, counted: Judgement, health: np.ndarray) -> Judgemen
     return counted
 
 
+def _read_fights(game: Game, counted: Judgement, health: np.ndarray, steps: int) -> Judgement:
+    """Put exact answers in place of the estimate, wherever a fight is small enough."""
+    board, dead, unsettled = game.position.board, counted.dead, counted.unsettled
+    reader = FightReader(board, safe_stones(board, counted, health > SURE_ABOVE), steps)
+    read_out, deciding = np.zeros(POINTS, bool), np.zeros((BOTH, POINTS), bool)
+    for area in reader.areas():
+        # Territory rules allow no ko threats in settling life and death. Under area rules, all can
+        # be removed at no cost, but for the sacrifice of a seki.
+        sekis = len(list(connected_areas(counted.seki & ~area))) * (not game.setup.rules.territory)
+        if not (fight := reader.read(area, sekis)):
+            continue
+        dead = np.where(area, fight.dead, dead)
+        unsettled = np.where(area, fight.unsettled, unsettled)
+        at_stake = fight.unsettled | (fight.dead & (health > CERTAINLY_DEAD))
+        if at_stake.any():
+            read_out |= area
+            for color in (BLACK, WHITE):
+                deciding[color, reader.best_moves(area, at_stake, color, sekis)] = True
+    if not np.array_equal(dead, counted.dead):
+        counted = count_without(game, np.flatnonzero(dead))
+    return replace(counted, unsettled=unsettled, read_out=read_out, deciding=deciding)
+
+
 def judge(
     game: Game,
     tables: PolicyTables,
@@ -95,14 +143,21 @@ def judge(
     network_share: float = SearchSettings.ownership_share,
 ) -> Judgement:
     """Decide which stones are dead, and count. Where borders are open, the count is an estimate."""
-    ownership = estimate_ownership(game, tables, evaluator, rollouts, network_share)
-    board = game.position.board
-    colors, heads = board.color, board.head
-    sums = np.bincount(heads, ownership * SIGN[colors], POINTS)
-    health = np.where(heads != 0, sums[heads] / np.maximum(board.stones[heads], 1), np.nan)
-    counted = count_without(game, np.flatnonzero(health < 0))
-    if rollouts >= CAREFUL_ROLLOUTS:
-        counted = _spare_sekis(game, _settle_fights(game, counted, health, ownership), health)
+    board, colors = game.position.board, game.position.board.color
+    by_turn = ownership_by_turn(game, tables, evaluator, rollouts, network_share)
+    ownership, is_careful = by_turn.mean(axis=0), rollouts >= CAREFUL_ROLLOUTS
+    health = _health(board, ownership)
+    defended = _health(board, np.where(colors == BLACK, *by_turn))
+    attacked = 2 * health - defended
+    unsettled = (attacked < 0) & (defended > 0) & (defended - attacked > TELLING_MOVE) & is_careful
+    counted = count_without(game, np.flatnonzero((health < 0) & ~unsettled))
+    if is_careful:
+        counted = _settle_fights(game, counted, np.where(unsettled, 1, health), ownership)
+        counted = _spare_sekis(game, counted, health)
+    counted = replace(counted, unsettled=unsettled)
+    if rollouts > GLANCE_ROLLOUTS:
+        counted = _read_fights(game, counted, health, rollouts * STEPS_A_ROLLOUT)
+    counted = replace(counted, disputed=counted.dead & (health > CERTAINLY_DEAD))
 
     living = np.where(counted.dead, 0, SIGN[colors])
     is_open = np.zeros(POINTS, bool)

@@ -16,11 +16,10 @@ from ...search.pruning import children
 from ...search.report import Candidate, Report, variation_with_visits
 from ...search.settings import SearchSettings
 from ...search.tree import ROOT
-from ..adapters.search import GoSearch, evaluate_positions
-from ..board.layout import BLACK, PASS, WHITE, point_of_move
+from ..adapters.search import GoSearch, evaluate_positions, own_symmetries
+from ..board.layout import BLACK, BOTH, EMPTY, PASS, WHITE, board_points, point_of_move
 from ..board.position import Position, area_komi
-from ..counting import Judgement
-from ..features.encoding import KATAGO
+from ..counting import SIGN, Judgement
 from ..features.symmetry import SYMMETRIES, turned_moves
 from ..game import Game, Setup, compile_board
 from ..rollout.sampling import tree_policy
@@ -28,9 +27,11 @@ from ..rollout.weights import PolicyTables
 from .analysis import Analyst
 from .clock import Clock
 from .endgame import AllowedMoves, allowed_moves
+from .fights import compile_reading
 from .human import HumanStyle
-from .judgement import ROLLOUTS, judge
+from .judgement import GLANCE_ROLLOUTS, ROLLOUTS, judge
 from .levels import LEVELS, Level, draw_move
+from .mirror import TELLING_ANSWERS, mirror_breakers, mirrored_answers
 from .options import DEFAULT_SECONDS, FULL_STRENGTH, PlayingOptions
 
 RESIGN = -1  # in place of a point
@@ -38,7 +39,7 @@ RESIGN_VISITS = 16  # fewer are no evidence
 # Stones a point before which a game is not given up; White starts a handicap game far behind.
 RESIGN_AFTER, RESIGN_AFTER_IN_HANDICAP = 0.2, 0.55
 ENDGAME_AFTER = 0.25  # stones a point
-GLANCE_ROLLOUTS, GLANCE_OPEN_POINTS = 8, 0.04  # a rough judgement that finds more open is trusted
+GLANCE_OPEN_POINTS = 0.04  # a rough judgement that finds more open is trusted
 JUDGING_SHARE, ROLLOUT_SECONDS = 0.25, 0.001  # of a move's time; a cautious figure for one rollout
 CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
 # The value and the points that a closing move may seem to cost. The best of many noisy moves always
@@ -89,6 +90,7 @@ class Player:
     def warm_up(self, size: Size) -> None:
         """Compile or load every kernel, so that none is missing once a clock runs."""
         compile_board()
+        compile_reading()
         game = Game(Setup(size))
         for _ in range(2):
             self.choose_move(game, Turn(game.to_move, visits=self.search.visits + 3))
@@ -154,7 +156,7 @@ class Player:
     @property
     def takes_advantage(self) -> bool:
         """Tell whether the network heeds `assume_advantage`, as only KataGo's do."""
-        return bool(self.search.evaluator and self.search.evaluator.encoding == KATAGO)
+        return self.search.takes_advantage
 
     def assume_advantage(self, doublings: float, color: int) -> None:
         """From now on, search as if `color` had 2 ** `doublings` times the other's visits."""
@@ -211,6 +213,7 @@ class Player:
                 game.to_move,
                 visits=options.most_visits,
                 is_live=True,
+                side=BOTH - game.to_move,
                 should_stop=should_stop,
             )
 
@@ -225,6 +228,7 @@ class Player:
         root_noise: float = 0.0,
         root_temperature: float = 1.0,
         is_live: bool = False,
+        side: int = EMPTY,
         should_stop: Callable[[], bool] = _never,
     ) -> Analyst:
         """Search at full strength, with `color` to move, and choose nothing.
@@ -232,8 +236,10 @@ class Player:
         `avoided` is described at `no_avoidance`. `root_noise`, and a `root_temperature` above 1,
         spread the visits more widely.
         An analysis that `is_live` may be stopped at any moment, so it keeps less of an old tree.
+        With a colour as its `side`, it makes the assumptions that that player's own search would.
         `should_stop` is asked every 10 ms, and may read an `Analyst` meanwhile.
         """
+        self.search.take_side(side)
         self.search.set_root(game, color, PRUNING_SECONDS if is_live else math.inf, avoided)
         analyst = Analyst(self, game, color)
         if root_noise or root_temperature != 1:
@@ -251,13 +257,7 @@ class Player:
 
     def judge(self, game: Game, seconds: float = math.inf) -> Judgement:
         """Judge life and death. Passes do not change the answer, nor does asking again."""
-        position = game.position
-        key = (
-            game.setup,
-            position.board.hash,
-            area_komi(position),
-            position.has_button and game.to_move,
-        )
+        key = _stones(game)
         if self._judged is None or self._judged[0] != key:
             rollouts = int(min(max(seconds / ROLLOUT_SECONDS, GLANCE_ROLLOUTS), ROLLOUTS))
             has_time = SYMMETRIES * self.search.evaluation_seconds < seconds
@@ -274,7 +274,13 @@ class Player:
                 glance.worth_playing[turn.color].sum() <= GLANCE_OPEN_POINTS * game.shape.points
             )
         judgement = self.judge(game, JUDGING_SHARE * turn.budget.usual) if is_ending else None
-        return allowed_moves(game, turn.color, judgement, turn.must_capture, turn.may_be_strict)
+        moves = allowed_moves(game, turn.color, judgement, turn.must_capture, turn.may_be_strict)
+        urgency = mirrored_answers(game, turn.color) - TELLING_ANSWERS + 1
+        is_full_strength = turn.level == FULL_STRENGTH and not turn.rank
+        if urgency > 0 and self.settings.break_mirror and is_full_strength and not judgement:
+            breakers = np.append(mirror_breakers(game, turn.color)[board_points(game.size)], False)
+            return replace(moves, closing=breakers & moves.allowed, urgency=urgency)
+        return moves
 
     def choose_move(self, game: Game, turn: Turn, interrupted: Callable[[], bool] = _never) -> int:
         """Return a legal point, PASS or RESIGN, without playing it.
@@ -282,6 +288,7 @@ class Player:
         `interrupted` is asked every 10 ms, and may look at the search meanwhile.
         """
         started, search = time.monotonic(), self.search
+        search.take_side(turn.color)
         search.set_root(game, turn.color, PRUNING_SHARE * turn.budget.usual, turn.avoided)
         moves = self._allowed_moves(game, turn)
         if moves.pass_now and (
@@ -293,6 +300,8 @@ class Player:
         symmetry = int(self._generator.integers(len(turned_moves(game.size)))) if turn.rank else 0
         habits = self.human.policy(game, turn.color, turn.rank, symmetry) if turn.rank else None
         level, is_time_up = LEVELS[turn.level], move_timer(search, turn.budget, started)
+        if search.settings.prune_symmetries and not (level.temperature or turn.rank):
+            search.merge_mirror_images(own_symmetries(game, turn.color))
         # Closing moves need visits of their own, however many a reused tree already has.
         visits = max(
             min(turn.visits, RANK_VISITS if turn.rank else level.visits),
@@ -305,6 +314,8 @@ class Player:
         if level.temperature and not moves.closing.any():
             return self._casual_move(game, turn.color, level)
         point = point_of_move(_pick(report, moves, game.position.passes > 0).move, game.size)
+        if point == PASS and moves.must_close:
+            point = point_of_move(_best_closing_move(report, moves), game.size)
         if habits is None or point == PASS or moves.closing.any():
             return point
         return self._human_move(game, habits)
@@ -334,11 +345,32 @@ class Player:
         if _fullness(game) < (RESIGN_AFTER_IN_HANDICAP if is_behind_by_design else RESIGN_AFTER):
             return False
         best = max(candidate.value for candidate in report.contenders or report.candidates)
-        return report.visits >= RESIGN_VISITS and best < self.search.settings.resign_value
+        if report.visits < RESIGN_VISITS or best >= self.search.settings.resign_value:
+            return False
+        # A network takes bent four for a seki, and may think that a won game is lost.
+        judgement = self._judged[1] if self._judged and self._judged[0] == _stones(game) else None
+        is_read = judgement and judgement.read_out.any()
+        return not (judgement and is_read and SIGN[color] * judgement.black_lead > 0)
+
+
+def _stones(game: Game) -> tuple:
+    """Return all that a judgement depends on."""
+    position = game.position
+    return (
+        game.setup,
+        position.board.hash,
+        area_komi(position),
+        position.has_button and game.to_move,
+    )
 
 
 def _fullness(game: Game) -> float:
     return np.count_nonzero(game.stones()) / game.shape.points
+
+
+def _best_closing_move(report: Report, moves: AllowedMoves) -> int:
+    searched = (each.move for each in report.candidates if moves.closing[each.move])
+    return next(searched, int(moves.closing.argmax()))
 
 
 def _pick(report: Report, moves: AllowedMoves, after_pass: bool) -> Candidate:
@@ -346,8 +378,8 @@ def _pick(report: Report, moves: AllowedMoves, after_pass: bool) -> Candidate:
     best = report.candidates[0]
     value_margin, score_margin = CLOSING_MARGINS_AFTER_PASS if after_pass else CLOSING_MARGINS
     for candidate in report.candidates:
-        loses_value = candidate.value < best.value - value_margin
-        loses_score = candidate.score < best.score - score_margin
+        loses_value = candidate.value < best.value - value_margin * moves.urgency
+        loses_score = candidate.score < best.score - score_margin * moves.urgency
         if moves.closing[candidate.move] and not (loses_value or loses_score):
             return candidate
     return best
