@@ -35,7 +35,10 @@ def play(engines, number, seconds, increment):
 
 def main(games, seconds, increment):
     command, results = [sys.executable, "-m", "kosumi.cli", "uci", "--threads", "1"], Counter()
-    with SimpleEngine.popen_uci(command, 300) as own, SimpleEngine.popen_uci("stockfish") as other:
+    with (
+        SimpleEngine.popen_uci(command, timeout=300) as own,
+        SimpleEngine.popen_uci("stockfish") as other,
+    ):
         other.configure({"Skill Level": 0})
         own.ping()
         other.ping()
