@@ -76,19 +76,24 @@ class Replay:
         self._folder, self._window, self._memory = folder / "games", window, memory
         self._stored: deque[StoredRound] = deque()
         self.rounds: Sequence[PlayedGames] = _Rounds(self._stored)
-        self.next_round, self.game_count = rounds.stop, 0  # the latter, in the window
+        self.next_round, self._game_count = rounds.stop, 0
         for number in reversed(rounds):
-            if self.game_count < window:
+            if self._game_count < window:
                 self._stored.appendleft(StoredRound(self._path(number, "safetensors")))
-                self.game_count += self._stored[0].games
+                self._game_count += self._stored[0].games
         self._trim()
 
     def _path(self, number: int, suffix: str) -> Path:
         return self._folder / f"{number:06}.{suffix}"
 
+    @property
+    def game_count(self) -> int:
+        """The games in the window."""
+        return self._game_count
+
     def _trim(self) -> None:
-        while self._stored and self.game_count - self._stored[0].games >= self._window:
-            self.game_count -= self._stored.popleft().games
+        while self._stored and self._game_count - self._stored[0].games >= self._window:
+            self._game_count -= self._stored.popleft().games
         self._ends, room = np.cumsum([stored.targets for stored in self._stored]), self._memory
         for stored in reversed(self._stored):
             room -= stored.size
@@ -100,7 +105,7 @@ class Replay:
         """Put the next round's file in the window, and let the oldest go."""
         self._stored.append(stored := StoredRound(self._path(self.next_round, "safetensors")))
         shutil.rmtree(self._path(self.next_round, "finished"), ignore_errors=True)
-        self.next_round, self.game_count = self.next_round + 1, self.game_count + stored.games
+        self.next_round, self._game_count = self.next_round + 1, self._game_count + stored.games
         self._trim()
         return stored
 
