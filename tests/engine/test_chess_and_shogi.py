@@ -232,7 +232,7 @@ def test_csa_is_read_back_with_the_same_moves_and_winner():
         outcome = game.outcome or Outcome(2 * game.side - 1, TIME)
         text = SHOGI.write_record(game, outcome, {"first": "a,b\n%TORYO", "second": "c"})
         (read,) = CSA.Parser.parse_str(text)
-        assert read.sfen == cshogi.Board(start).sfen()
+        assert cshogi.Board(read.sfen).sfen() == cshogi.Board(start).sfen()
         assert [cshogi.move_to_usi(move) for move in read.moves] == moves
         assert read.names == ["a;b %TORYO", "c"]
         assert read.endgame == ("%TSUMI" if game.outcome else "%TIME_UP")
