@@ -23,6 +23,7 @@ _RULE_KEYS |= {"multiStoneSuicideLegal": "sui", "hasButton": "button"}
 _RULE_KEYS |= {"whiteHandicapBonus": "whb", "friendlyPassOk": "fpok"}
 _KATAGO_DEFAULTS = {"reportAnalysisWinratesAs": "SIDETOMOVE", "wideRootNoise": "0.04"}
 _ONLY_IN_GAMES = {"ponder", "resign", "lag", "ogs_chat"}
+_ONLY_IN_GAMES |= {"prune_symmetries", "break_mirror", "handicap_advantage"}
 
 
 def _pair(text: str, where: str) -> tuple[str, str]:

@@ -26,7 +26,7 @@ def _set_all(session: Session, given: dict[str, object]) -> None:
     """Change all of them or, if one is refused, none."""
     options, settings = {}, {}
     for name, text in given.items():
-        if is_switched_off(name, text):
+        if name in ALWAYS_OFF and is_switched_off(name, text):
             continue
         if name in ALWAYS_OFF:
             raise KosumiError(f"{name} can only be false")

@@ -49,17 +49,22 @@ PARAMETERS = {
     "cpuctExplorationLog": Parameter("exploration_growth", Range(0, 10), True),
     "cpuctExplorationBase": Parameter("exploration_base", Range(10, 100_000), True),
     "fpuReductionMax": Parameter("first_play_reduction", Range(0, 2), True),
+    "useGraphSearch": Parameter("transpositions", _FLAG, True),
+    "subtreeValueBiasFactor": Parameter("subtree_bias", Range(0, 1), True),
+    "rootSymmetryPruning": Parameter("prune_symmetries", _FLAG, True),
+    "genmoveAntiMirror": Parameter("break_mirror", _FLAG, True),
+    "dynamicPlayoutDoublingAdvantageCapPerOppLead": Parameter(
+        "handicap_advantage", Range(0, 0.5), True
+    ),
 }
 # Switches of KataGo's that are always off in Kosumi, so that only turning one on is ignored.
-ALWAYS_OFF = (
-    *("ignorePreRootHistory", "analysisIgnorePreRootHistory"),
-    *("antiMirror", "genmoveAntiMirror", "rootSymmetryPruning"),
-)
+ALWAYS_OFF = ("ignorePreRootHistory", "analysisIgnorePreRootHistory", "antiMirror")
+_OFF_IN_ANALYSIS = (*ALWAYS_OFF, "genmoveAntiMirror", "rootSymmetryPruning")
 
 
 def is_switched_off(name: str, given: object) -> bool:
-    """Tell whether a setting asks for what Kosumi always does."""
-    return name in ALWAYS_OFF and str(given).lower() == "false"
+    """Tell whether a setting asks for what Kosumi always does in analysis."""
+    return name in _OFF_IN_ANALYSIS and str(given).lower() == "false"
 
 
 def read_parameter(name: str, given: object) -> Any:
