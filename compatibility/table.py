@@ -42,7 +42,7 @@ MODULES = {
     "engine.levels": "engine.go.play.levels",
     "engine.machine": "engine.base.machine",
     "engine.notation": "engine.go.notation",
-    "engine.player": "engine.go.play.player engine.search.limits",
+    "engine.player": "engine.go.play.player engine.go.play.choice engine.search.limits",
     "engine.probability": "engine.base.probability",
     "engine.random": "engine.base.random",
     "engine.records": "engine.go.sgf.reader",

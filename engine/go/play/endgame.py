@@ -88,9 +88,10 @@ def allowed_moves(
     # Where only an estimate doubts a chain, the search decides. Under area rules a move is free.
     doubted = (judgement.unsettled | victims & judgement.disputed) & ~judgement.read_out
     if np.any(doubted & judgement.unsettled if rules.territory else doubted):
+        closing = allowed & _as_moves(game, around(doubted)) & is_settled
+        closing[-1] = is_settled and (rules.territory or not closing.any())
         allowed[-1] = is_settled
-        is_free = is_settled and not rules.territory
-        return AllowedMoves(allowed, allowed & _as_moves(game, around(doubted)) & is_free)
+        return AllowedMoves(allowed, closing)
 
     opponent_passed = position.passes > 0 and game.to_move == color
     if is_strict:

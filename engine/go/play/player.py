@@ -13,18 +13,19 @@ from ...search.evaluator import Evaluation, Evaluator
 from ...search.inputs import Encoder
 from ...search.limits import UNLIMITED, UNTIMED, Budget, move_timer
 from ...search.pruning import children
-from ...search.report import Candidate, Report, variation_with_visits
+from ...search.report import variation_with_visits
 from ...search.settings import SearchSettings
 from ...search.tree import ROOT
 from ..adapters.search import GoSearch, evaluate_positions, own_symmetries
-from ..board.layout import BLACK, BOTH, EMPTY, PASS, WHITE, board_points, point_of_move
+from ..board.layout import BLACK, BOTH, EMPTY, PASS, board_points, point_of_move
 from ..board.position import Position, area_komi
-from ..counting import SIGN, Judgement
+from ..counting import Judgement
 from ..features.symmetry import SYMMETRIES, turned_moves
 from ..game import Game, Setup, compile_board
 from ..rollout.sampling import tree_policy
 from ..rollout.weights import PolicyTables
 from .analysis import Analyst
+from .choice import fullness, is_hopeless, pick_move
 from .clock import Clock
 from .endgame import AllowedMoves, allowed_moves
 from .fights import compile_reading
@@ -35,16 +36,10 @@ from .mirror import TELLING_ANSWERS, mirror_breakers, mirrored_answers
 from .options import DEFAULT_SECONDS, FULL_STRENGTH, PlayingOptions
 
 RESIGN = -1  # in place of a point
-RESIGN_VISITS = 16  # fewer are no evidence
-# Stones a point before which a game is not given up; White starts a handicap game far behind.
-RESIGN_AFTER, RESIGN_AFTER_IN_HANDICAP = 0.2, 0.55
 ENDGAME_AFTER = 0.25  # stones a point
 GLANCE_OPEN_POINTS = 0.04  # a rough judgement that finds more open is trusted
 JUDGING_SHARE, ROLLOUT_SECONDS = 0.25, 0.001  # of a move's time; a cautious figure for one rollout
 CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
-# The value and the points that a closing move may seem to cost. The best of many noisy moves always
-# looks a little better, and once the opponent has passed only a change of winner is worth delay.
-CLOSING_MARGINS, CLOSING_MARGINS_AFTER_PASS = (0.1, 1.5), (0.4, math.inf)
 PRUNING_SHARE = 0.1  # of a move's time, for keeping the last search's tree
 PRUNING_SECONDS = 0.05  # the same, where a client that moves on wants its answer within 0.1 s
 RANK_VISITS = 40  # by which a player with a rank decides on passing and resigning
@@ -268,7 +263,7 @@ class Player:
 
     def _allowed_moves(self, game: Game, turn: Turn) -> AllowedMoves:
         is_ending = turn.must_capture or game.position.passes > 0
-        if not is_ending and _fullness(game) >= ENDGAME_AFTER:
+        if not is_ending and fullness(game) >= ENDGAME_AFTER:
             glance = judge(game, self.tables, None, GLANCE_ROLLOUTS)
             is_ending = (
                 glance.worth_playing[turn.color].sum() <= GLANCE_OPEN_POINTS * game.shape.points
@@ -279,7 +274,10 @@ class Player:
         is_full_strength = turn.level == FULL_STRENGTH and not turn.rank
         if urgency > 0 and self.settings.break_mirror and is_full_strength and not judgement:
             breakers = np.append(mirror_breakers(game, turn.color)[board_points(game.size)], False)
-            return replace(moves, closing=breakers & moves.allowed, urgency=urgency)
+            moves = replace(moves, closing=breakers & moves.allowed, urgency=urgency)
+        if turn.avoided is not None:
+            is_avoided = turn.avoided[turn.color, : len(moves.closing)] > 0
+            moves = replace(moves, closing=moves.closing & ~is_avoided)
         return moves
 
     def choose_move(self, game: Game, turn: Turn, interrupted: Callable[[], bool] = _never) -> int:
@@ -309,13 +307,13 @@ class Player:
         )
         search.run(visits, lambda: interrupted() or is_time_up())
         report = search.report()
-        if turn.may_resign and self._is_hopeless(game, turn.color, report):
+        judgement = self._judged[1] if self._judged and self._judged[0] == _stones(game) else None
+        resign_value = search.settings.resign_value
+        if turn.may_resign and is_hopeless(game, turn.color, report, resign_value, judgement):
             return RESIGN
         if level.temperature and not moves.closing.any():
             return self._casual_move(game, turn.color, level)
-        point = point_of_move(_pick(report, moves, game.position.passes > 0).move, game.size)
-        if point == PASS and moves.must_close:
-            point = point_of_move(_best_closing_move(report, moves), game.size)
+        point = point_of_move(pick_move(report, moves, game.position.passes > 0), game.size)
         if habits is None or point == PASS or moves.closing.any():
             return point
         return self._human_move(game, habits)
@@ -340,18 +338,6 @@ class Player:
         )
         return point_of_move(int(moves[index]), game.size)
 
-    def _is_hopeless(self, game: Game, color: int, report: Report) -> bool:
-        is_behind_by_design = color == WHITE and game.handicap > 0
-        if _fullness(game) < (RESIGN_AFTER_IN_HANDICAP if is_behind_by_design else RESIGN_AFTER):
-            return False
-        best = max(candidate.value for candidate in report.contenders or report.candidates)
-        if report.visits < RESIGN_VISITS or best >= self.search.settings.resign_value:
-            return False
-        # A network takes bent four for a seki, and may think that a won game is lost.
-        judgement = self._judged[1] if self._judged and self._judged[0] == _stones(game) else None
-        is_read = judgement and judgement.read_out.any()
-        return not (judgement and is_read and SIGN[color] * judgement.black_lead > 0)
-
 
 def _stones(game: Game) -> tuple:
     """Return all that a judgement depends on."""
@@ -362,24 +348,3 @@ def _stones(game: Game) -> tuple:
         area_komi(position),
         position.has_button and game.to_move,
     )
-
-
-def _fullness(game: Game) -> float:
-    return np.count_nonzero(game.stones()) / game.shape.points
-
-
-def _best_closing_move(report: Report, moves: AllowedMoves) -> int:
-    searched = (each.move for each in report.candidates if moves.closing[each.move])
-    return next(searched, int(moves.closing.argmax()))
-
-
-def _pick(report: Report, moves: AllowedMoves, after_pass: bool) -> Candidate:
-    """Return the search's choice, or a closing move that is as good within the noise."""
-    best = report.candidates[0]
-    value_margin, score_margin = CLOSING_MARGINS_AFTER_PASS if after_pass else CLOSING_MARGINS
-    for candidate in report.candidates:
-        loses_value = candidate.value < best.value - value_margin * moves.urgency
-        loses_score = candidate.score < best.score - score_margin * moves.urgency
-        if moves.closing[candidate.move] and not (loses_value or loses_score):
-            return candidate
-    return best
