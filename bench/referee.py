@@ -113,7 +113,8 @@ def play_game(
     return outcome
 
 
-def _claimed_count(engine: Controller, game: Game) -> Judgement | None:
+def claimed_count(engine: Controller, game: Game) -> Judgement | None:
+    """Count without the stones that an engine calls dead; None if it cannot say."""
     try:
         points = [
             parse_vertex(word, game.size) for word in engine.ask("final_status_list dead").split()
@@ -129,7 +130,7 @@ def count_game(
     """Return the result and how it was reached. `settle` gives it where the players disagree."""
     if not game.setup.rules.friendly_pass:
         return format_result(lead_as_it_stands(game.position)), "counted as it stands"
-    first, second = (_claimed_count(engine, game) for engine in engines.values())
+    first, second = (claimed_count(engine, game) for engine in engines.values())
     if first and second and (first.dead == second.dead).all():
         return format_result(first.black_lead), "dead stones agreed"
     return settle(game), "dead stones settled by the referee"

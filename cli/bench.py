@@ -4,9 +4,11 @@ import argparse
 import json
 import shlex
 import sys
+from contextlib import ExitStack
 from itertools import islice
 
 from ..bench import accuracy, peers, process, speed
+from ..bench.endurance import count_slips
 from ..bench.ladders import ladder_mistakes
 from ..bench.layers import layer_times
 from ..bench.statistics import proportion
@@ -16,6 +18,7 @@ from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.go.game import USUAL_SIZE, compile_board
 from ..engine.go.rollout.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
+from ..gtp.controller import Controller
 from ..nets.cpu.choice import float_evaluator
 from ..nets.cpu.onnx.calibration import compare, encode_singly
 from ..nets.cpu.onnx.evaluator import onnx_evaluator
@@ -28,6 +31,7 @@ from .values import number, path, whole
 from .wiring import Blueprint
 
 LADDERS, LADDER_VISITS = 500, 200
+ENDURANCE_GAMES, QUICK_VISITS = 1000, 50
 
 
 def _rollouts(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
@@ -170,14 +174,8 @@ def _scoring(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
 
 def _engine_command(options: argparse.Namespace, *extra: str) -> str:
-    words = [
-        "--weights",
-        options.weights,
-        "--threads",
-        options.threads,
-        "--memory",
-        f"{options.memory / 2**20}M",
-    ]
+    words = ["--weights", options.weights, "--threads", options.threads]
+    words += ["--memory", f"{options.memory / 2**20}M"]
     return shlex.join([sys.executable, "-m", "kosumi.cli", *map(str, words), *extra])
 
 
@@ -204,6 +202,23 @@ def _interrupt(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     return {"interrupts": trials, **process.interrupt_times(command, trials, options.seconds)}
 
 
+def _endurance(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    command = _engine_command(
+        options, "--visits", str(options.visits or QUICK_VISITS), "--no-resign"
+    )
+    with ExitStack() as stack:
+        # Without a network, the opponent judges life and death in a way of its own.
+        first, second, referee = (
+            stack.enter_context(Controller(line)) if line else None
+            for line in (command, f"{command} --weights none", options.peer)
+        )
+        assert first and second
+        for engine in (first, second):
+            engine.ask("genmove b")  # which waits until it has compiled
+        games = options.positions or ENDURANCE_GAMES
+        return {**count_slips((first, second), referee, games, options.seed or 0)}
+
+
 BENCHMARKS = {
     "rollouts": _rollouts,
     "network": _network,
@@ -216,6 +231,7 @@ BENCHMARKS = {
     "startup": _start_up,
     "memory": _memory,
     "interrupt": _interrupt,
+    "endurance": _endurance,
     **TRAINING_BENCHMARKS,
 }
 QUICK = ("rollouts", "network", "search")
@@ -231,7 +247,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--peer",
         metavar="COMMAND",
-        help="Pachi for rollouts, or any engine with lz-analyze for search",
+        help="Pachi for rollouts, an engine with lz-analyze for search, KataGo for endurance",
     )
     add(
         "--games", type=path, nargs="+", default=[], help="test games: SGF files, folders, archives"
@@ -242,7 +258,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="for scoring; default: the archive's name with .jsonl",
     )
-    add("--visits", type=whole(1), help="of each search, for ladders")
+    add("--visits", type=whole(1), help="of each search, for ladders and endurance")
     add("--opponent", type=path, metavar="FILE", help="the other network, for policies")
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
     add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")
@@ -258,8 +274,8 @@ def _format(value: object) -> str:
 
 def run(options: argparse.Namespace) -> None:
     """Measure, and print the figures."""
-    if options.peer and options.what not in ("rollouts", "search"):
-        raise KosumiError("--peer goes with `bench rollouts` or `bench search`")
+    if options.peer and options.what not in ("rollouts", "search", "endurance"):
+        raise KosumiError("--peer goes with `bench rollouts`, `bench search` or `bench endurance`")
     blueprint, figures = Blueprint(options), {}
     compile_board()
     for name in [options.what] if options.what else QUICK:

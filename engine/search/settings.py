@@ -97,6 +97,7 @@ PRESETS = {
         rollout_share=0.0,
         policy_temperature=0.85,
         score_weight=0.25,
+        break_mirror=True,
     ),
     # Extended Data Table 5, and the resignation rule in the Methods.
     "alphago": SearchSettings(
@@ -140,10 +141,15 @@ PRESETS = {
 # KataGo's and Leela Zero's networks are searched much as their own engines search them, and are
 # trusted over rollouts with life and death.
 FOR_STRONG_NETWORKS = SearchSettings(
-    exploration=1.0, spread_share=0.85, rollout_share=0.0, score_weight=0.25, ownership_share=0.6
+    exploration=1.0,
+    spread_share=0.85,
+    rollout_share=0.0,
+    score_weight=0.25,
+    ownership_share=0.6,
+    break_mirror=True,
 )
 # With rough values, or none but the rollouts', the search leans on its prior and the score.
-FOR_ROUGH_VALUES = SearchSettings()
+FOR_ROUGH_VALUES = SearchSettings(break_mirror=True)
 
 Parameters: TypeAlias = Any
 PARAMETERS = record_type(

@@ -21,6 +21,7 @@ from .softmax import largest_of, logits_to_priors, total_of
 from .state import MAX_DEPTH, LeafBatch, Request, SharedArrays, ThreadSpace
 from .transpositions import find_twin
 from .tree import (
+    REPLACED,
     ROOT,
     UNPROVED,
     Tree,
@@ -144,7 +145,7 @@ def _joins_twin(
     twin = find_twin(shared, space, position, leaf, depth)
     if twin == leaf:
         return False
-    # The leaf stays claimed, so a thread that is on its way there turns back.
+    store(tree.nodes[leaf], "state", REPLACED)
     store(tree.edges[edge_of(tree, path[-2], request.line[depth - 1])], "child", twin)
     back_up_edge(tree, shared.parameters[0], path, request.line)
     remove_virtual_loss(tree, path)
@@ -248,7 +249,8 @@ def gather(
 def _pack_logits(space: ThreadSpace, logits: np.ndarray, turned: np.ndarray) -> bool:
     """Put the listed moves' logits in `space.result`; return False if an output is no number."""
     result = space.result
-    if not math.isfinite(total_of(logits) + result.value + result.score + result.error):
+    total = total_of(logits) + result.value + result.score + result.error
+    if not math.isfinite(np.float32(total)):
         return False
     largest = largest_of(logits)
     for index in range(space.listed):

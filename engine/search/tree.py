@@ -15,6 +15,7 @@ from ..base.jit import Records, kernel, record_type
 NO_NODE = 0  # the first node is unused, so that zeroed memory is an empty tree
 ROOT = 1
 LEAF, CLAIMED, EXPANDED = 0, 1, 2
+REPLACED = 3  # by a transposition; a thread that is still on its way there cannot claim it
 UNPROVED = 0
 EDGES_PER_NODE = 24  # how memory is shared between the two arrays
 

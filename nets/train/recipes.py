@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ...engine.games import CHESS, SHOGI, checkmate_game
-from ...engine.search.settings import FOR_STRONG_NETWORKS, PRESETS
+from ...engine.search.settings import PRESETS, SearchSettings
 from ...engine.selfplay.agents import Style
 from ..architectures.alphago import PolicyNetwork, ValueNetwork
 from ..architectures.checkmate import AlphaZeroNetwork, PieceNetwork
@@ -89,6 +89,7 @@ def _scaled_down(plan: SelfPlay, gate_steps: int = 0) -> SelfPlay:
     )
 
 
+_IMPROVED_SEARCH = SearchSettings(exploration=1.0, rollout_share=0.0, ownership_share=0.6)
 _IMPROVED = Stage(
     Recipe(
         KosumiNetwork(blocks=3, channels=32),
@@ -100,7 +101,7 @@ _IMPROVED = Stage(
     SelfPlay(
         Style(
             simulations=48,
-            settings=replace(FOR_STRONG_NETWORKS, spread_share=0.0, score_weight=0.15),
+            settings=replace(_IMPROVED_SEARCH, score_weight=0.15),
             gumbel_moves=12,
             full_share=0.33,
             quick_simulations=8,
@@ -118,7 +119,7 @@ _IMPROVED = Stage(
 _IMPROVED_FOR_MATE = SelfPlay(
     Style(
         simulations=16,
-        settings=replace(FOR_STRONG_NETWORKS, spread_share=0.0, score_weight=0.0),
+        settings=replace(_IMPROVED_SEARCH, score_weight=0.0),
         gumbel_moves=8,
         takes_wins=True,
     ),

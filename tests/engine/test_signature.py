@@ -21,9 +21,11 @@ from kosumi.engine.search.settings import FOR_ROUGH_VALUES, FOR_STRONG_NETWORKS,
 
 RECORDED = Path(__file__).parents[1] / "data" / "search_signature.json"
 VISITS = 600
+GRAPH = replace(FOR_STRONG_NETWORKS, transpositions=True)
 SEARCHES = {
     **{name: (KOSUMI, settings) for name, settings in PRESETS.items()},
     "strong networks": (KATAGO, FOR_STRONG_NETWORKS),
+    "refined graph": (KATAGO, replace(GRAPH, subtree_bias=0.4, best_move_emphasis=2)),
     "rough values": (KOSUMI, FOR_ROUGH_VALUES),
     "tree policy's priors": (KOSUMI, replace(FOR_ROUGH_VALUES, network_priors=False)),
     "no network": (None, FOR_ROUGH_VALUES),

@@ -72,7 +72,7 @@ def test_points_count_for_more_in_a_lopsided_game(evaluator, tables, komi, low, 
 )
 def test_mirror_go_is_broken_early(evaluator, tables, size, color):
     """The mirror goes on until its move is illegal or it has lost a stone."""
-    settings, points = replace(PRESETS["default"], break_mirror=True), board_points(size)
+    settings, points = PRESETS["default"], board_points(size)
     player = Player(GoSearch(evaluator, tables, settings, memory=2**25, seed=0), tables, 0)
     game = Game(Setup(size))
     if color == WHITE:
