@@ -26,10 +26,10 @@ def _set_all(session: Session, given: dict[str, object]) -> None:
     """Change all of them or, if one is refused, none."""
     options, settings = {}, {}
     for name, text in given.items():
-        if name in ALWAYS_OFF and is_switched_off(name, text):
-            continue
         if name in ALWAYS_OFF:
-            raise KosumiError(f"{name} can only be false")
+            if not is_switched_off(name, text):
+                raise KosumiError(f"{name} can only be false")
+            continue
         value, (field, _, is_search_setting) = read_parameter(name, text), PARAMETERS[name]
         (settings if is_search_setting else options)[field] = (
             None if (field, value) in _LIFTED else value

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from ..engine.base.checks import Range, require_in
 from ..engine.base.errors import KosumiError
+from ..engine.search.limits import UNLIMITED
 from .dialects import UCI, Dialect
 
 EMPTY = "<empty>"
-MOST_VISITS = 2**30
+MOST_VISITS = UNLIMITED
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -102,8 +102,7 @@ def _count_visit(tree: Tree, node: Any, parameters: Parameters) -> None:
 @kernel
 def back_up_edge(tree: Tree, parameters: Parameters, path: np.ndarray, line: np.ndarray) -> None:
     """Count a visit of the last move of `line`, without one of the node that it leads to."""
-    if len(path) > 1:
-        add(tree.edges[edge_of(tree, path[-2], line[len(path) - 2])], "visits", 1)
+    add(tree.edges[edge_of(tree, path[-2], line[len(path) - 2])], "visits", 1)
     _back_up_above(tree, parameters, path[:-1], line)
 
 

@@ -20,7 +20,7 @@ class AllowedMoves:
     urgency: int = 1  # multiplies what a closing move may seem to cost
 
 
-def _as_moves(game: Game, mask: np.ndarray) -> np.ndarray:
+def as_moves(game: Game, mask: np.ndarray) -> np.ndarray:
     """Turn bool [POINTS] into bool [moves], without the pass."""
     return np.append(mask[board_points(game.size)], False)
 
@@ -30,7 +30,7 @@ def _ko_threats_to_remove(game: Game, color: int, judgement: Judgement) -> np.nd
     board = game.position.board
     own = (judgement.owner == color) & (board.color == EMPTY) & ~judgement.read_out
     own &= (pass_alive_owner(game.position) == EMPTY) & ~around(judgement.seki)
-    return own & around(board.color == EMPTY) | own & around(judgement.dead)
+    return own & around((board.color == EMPTY) | judgement.dead)
 
 
 def _proved_moves(
@@ -62,7 +62,7 @@ def allowed_moves(
     colors = position.board.color
     legal = np.zeros(len(points) + 1, bool)
     legal[game.legal_moves(color)] = True
-    allowed = legal & np.append(pass_alive_owner(position)[points] == EMPTY, False)
+    allowed = legal & as_moves(game, pass_alive_owner(position) == EMPTY)
     closing = np.zeros_like(allowed)
     if judgement is None:
         return AllowedMoves(allowed, closing)
@@ -73,7 +73,7 @@ def allowed_moves(
     could_cost_the_game = not rules.territory and np.sign(lead_if_all_live) < np.sign(lead)
     is_strict = must_capture or not rules.friendly_pass
     wanted, spoiling = _proved_moves(game, color, judgement, is_strict or not rules.territory)
-    proved, sound = legal & _as_moves(game, wanted), legal & ~_as_moves(game, spoiling)
+    proved, sound = legal & as_moves(game, wanted), legal & ~as_moves(game, spoiling)
     allowed = allowed & sound | proved
     is_settled = not np.any(judgement.worth_playing[color, points] & allowed[:-1] & ~proved[:-1])
     if proved.any():
@@ -82,13 +82,13 @@ def allowed_moves(
         return AllowedMoves(allowed, proved if is_settled else closing, must_close=is_settled)
     victims = judgement.dead & (colors == BOTH - color)
     if victims.any() and (is_strict or (may_be_strict and could_cost_the_game)):
-        captures = sound & _as_moves(game, around(victims))
+        captures = sound & as_moves(game, around(victims))
         return AllowedMoves(allowed | captures, captures if is_settled else closing)
 
     # Where only an estimate doubts a chain, the search decides. Under area rules a move is free.
     doubted = (judgement.unsettled | victims & judgement.disputed) & ~judgement.read_out
     if np.any(doubted & judgement.unsettled if rules.territory else doubted):
-        closing = allowed & _as_moves(game, around(doubted)) & is_settled
+        closing = allowed & as_moves(game, around(doubted)) & is_settled
         closing[-1] = is_settled and (rules.territory or not closing.any())
         allowed[-1] = is_settled
         return AllowedMoves(allowed, closing)

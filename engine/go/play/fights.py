@@ -29,7 +29,6 @@ STEPS_A_READING = 30_000
 class Fight(NamedTuple):
     """What reading has shown. Arrays are bool [POINTS]."""
 
-    area: np.ndarray
     dead: np.ndarray  # even if their owner moves first
     unsettled: np.ndarray  # stones that live only if their owner moves first
 
@@ -168,7 +167,7 @@ class FightReader:
             friends = self._reach(chain, area) & (colors == colors[chain][0]) & ~chain
             if chain.sum() <= LARGEST_STRAY and np.sum(friends & dead) > chain.sum():
                 dead |= chain & ~np.any(friends & ~dead)
-        return Fight(area, dead, unsettled & ~spared & ~dead)
+        return Fight(dead, unsettled & ~spared & ~dead)
 
     def _reach(self, chain: np.ndarray, area: np.ndarray) -> np.ndarray:
         """Return the points that touch a chain, or the empty points in which it breathes."""

@@ -17,7 +17,7 @@ from ...search.report import variation_with_visits
 from ...search.settings import SearchSettings
 from ...search.tree import ROOT
 from ..adapters.search import GoSearch, evaluate_positions, own_symmetries
-from ..board.layout import BLACK, BOTH, EMPTY, PASS, board_points, point_of_move
+from ..board.layout import BLACK, BOTH, EMPTY, PASS, point_of_move
 from ..board.position import Position, area_komi
 from ..counting import Judgement
 from ..features.symmetry import SYMMETRIES, turned_moves
@@ -27,7 +27,7 @@ from ..rollout.weights import PolicyTables
 from .analysis import Analyst
 from .choice import fullness, is_hopeless, pick_move
 from .clock import Clock
-from .endgame import AllowedMoves, allowed_moves
+from .endgame import AllowedMoves, allowed_moves, as_moves
 from .fights import compile_reading
 from .human import HumanStyle
 from .judgement import GLANCE_ROLLOUTS, ROLLOUTS, judge
@@ -273,7 +273,7 @@ class Player:
         urgency = mirrored_answers(game, turn.color) - TELLING_ANSWERS + 1
         is_full_strength = turn.level == FULL_STRENGTH and not turn.rank
         if urgency > 0 and self.settings.break_mirror and is_full_strength and not judgement:
-            breakers = np.append(mirror_breakers(game, turn.color)[board_points(game.size)], False)
+            breakers = as_moves(game, mirror_breakers(game, turn.color))
             moves = replace(moves, closing=breakers & moves.allowed, urgency=urgency)
         if turn.avoided is not None:
             is_avoided = turn.avoided[turn.color, : len(moves.closing)] > 0
