@@ -1,8 +1,6 @@
 """Two engines that play one game after another, on this machine or on a cluster's worker."""
 
-import hashlib
 from collections.abc import Callable
-from contextlib import ExitStack
 
 from ..engine.base.errors import KosumiError
 from ..engine.go.board.layout import BLACK, BOTH, EMPTY, WHITE
@@ -10,15 +8,8 @@ from ..engine.go.game import Game, compile_board
 from ..engine.go.sgf.writer import game_to_sgf
 from ..gtp.controller import Controller, EngineFailure, Refusal
 from .referee import Outcome, count_game, play_game, set_up
+from .seats import Seats, fingerprint
 from .terms import Terms, opening
-
-FINGERPRINT_BYTES = 8
-
-
-def _fingerprint(game: Game) -> str:
-    """Return a short text that is the same for two games only if their moves are."""
-    moves = " ".join(f"{move.color}:{move.point}" for move in game.moves)
-    return hashlib.blake2b(moves.encode(), digest_size=FINGERPRINT_BYTES).hexdigest()
 
 
 class EnginePair:
@@ -27,22 +18,13 @@ class EnginePair:
     def __init__(self, terms: Terms, settle: Callable[[Game], str], timeout: float) -> None:
         """`settle` counts a game whose players disagree. `timeout` is the seconds for any reply."""
         compile_board()
-        self.terms, self._settle, self._timeout = terms, settle, timeout
+        self.terms, self._settle = terms, settle
         self._control, self._have_started = terms.time_control, set()
-        self._engines: dict[int, Controller] = {}
-        self._running = ExitStack()
+        self._seats = Seats(terms, lambda command_line: Controller(command_line, timeout))
 
     def close(self) -> None:
         """Stop the engines."""
-        self._running.close()
-
-    def _engine(self, seat: int, command_line: str) -> Controller:
-        # An engine that crashed or hung has forfeited one game, and gets a new process.
-        if seat not in self._engines or self._engines[seat].process.poll() is not None:
-            self._engines[seat] = self._running.enter_context(
-                Controller(command_line, self._timeout)
-            )
-        return self._engines[seat]
+        self._seats.close()
 
     def _prepare(self, engine: Controller, game: Game) -> str:
         """Set an engine up, and return the name that it gives."""
@@ -56,7 +38,7 @@ class EnginePair:
 
     def play(self, number: int) -> tuple[dict, bytes]:
         """Play game `number`, counted from 0; return its entry in the results, and its SGF."""
-        first, second = self._engine(0, self.terms.first), self._engine(1, self.terms.second)
+        first, second = self._seats.engine(0), self._seats.engine(1)
         terms, game = self.terms, opening(self.terms, number)
         first_color = WHITE if number % 2 or terms.handicap else BLACK
         engines = {first_color: first, BOTH - first_color: second}
@@ -76,6 +58,7 @@ class EnginePair:
             outcome = play_game(game, engines, self._control)
         if not outcome.result:
             outcome.result, outcome.reason = count_game(game, engines, self._settle)
+        course = " ".join(f"{move.color}:{move.point}" for move in game.moves)
         entry = {
             "number": number + 1,
             "sgf": f"game-{number + 1:04}.sgf",
@@ -84,7 +67,7 @@ class EnginePair:
             "reason": outcome.reason,
             "first_score": 0.5 if outcome.winner == EMPTY else int(outcome.winner == first_color),
             "moves": len(game.moves),
-            "fingerprint": _fingerprint(game),
+            "fingerprint": fingerprint(course.encode()),
             "black_seconds": round(outcome.seconds[BLACK], 2),
             "white_seconds": round(outcome.seconds[WHITE], 2),
         }

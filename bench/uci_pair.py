@@ -1,6 +1,5 @@
 """Two engines that play one game of chess or shogi after another, with every move checked."""
 
-import hashlib
 import math
 import time
 from collections.abc import Sequence
@@ -15,8 +14,8 @@ from ..engine.games import CHESS, checkmate_game
 from ..engine.go.play.clock import TimeControl
 from ..gtp.controller import EngineFailure
 from ..uci.dialects import DIALECTS, USI
-from .engine_pair import FINGERPRINT_BYTES
 from .referee import GRACE_SECONDS
+from .seats import Seats, fingerprint
 from .terms import Terms
 from .timekeeper import Timekeeper
 from .uci_controller import UciController
@@ -52,23 +51,13 @@ class UciPair:
 
     def __init__(self, terms: Terms, settle: object, timeout: float) -> None:
         """There is nothing to `settle` in these games. `timeout` is the seconds for any reply."""
-        self.terms, self._timeout, self._dialect = terms, timeout, DIALECTS[terms.game]
+        self.terms, self._dialect = terms, DIALECTS[terms.game]
         self._control, self._have_started = checked_clock(terms), set()
-        self._engines: dict[int, UciController] = {}
+        self._seats = Seats(terms, lambda words: UciController(words, self._dialect, timeout))
 
     def close(self) -> None:
         """Stop the engines."""
-        for engine in self._engines.values():
-            engine.close()
-
-    def _engine(self, seat: int) -> UciController:
-        # An engine that crashed or hung has forfeited one game, and gets a new process.
-        if seat in self._engines and self._engines[seat].process.poll() is not None:
-            self._engines.pop(seat).close()
-        if seat not in self._engines:
-            command_line = self.terms.second if seat else self.terms.first
-            self._engines[seat] = UciController(command_line, self._dialect, self._timeout)
-        return self._engines[seat]
+        self._seats.close()
 
     def _go(self, engine: UciController, clocks: Sequence[Timekeeper]) -> str:
         if not (control := self._control):
@@ -125,12 +114,14 @@ class UciPair:
                 clocks[side].charge(seconds)
         return outcome, ""
 
-    def _prepare(self, seats: Sequence[int]) -> tuple[Outcome, str] | None:
+    def _prepare(
+        self, seats: Sequence[int], engines: Sequence[UciController]
+    ) -> tuple[Outcome, str] | None:
         """Get both sides ready; return the forfeit of one that fails."""
-        for side, seat in enumerate(seats):
+        for side, (seat, engine) in enumerate(zip(seats, engines, strict=True)):
             try:
-                self._engines[seat].greet()
-                self._engines[seat].new_game()
+                engine.greet()
+                engine.new_game()
             except EngineFailure as error:
                 # One that has never been ready has a bad command line, and would lose every game.
                 if seat not in self._have_started:
@@ -142,13 +133,12 @@ class UciPair:
     def play(self, number: int) -> tuple[dict, bytes]:
         """Play game `number`, counted from 0; return its entry in the results, and its record."""
         terms, seats, spent = self.terms, (number % 2, 1 - number % 2), [0.0, 0.0]
-        game, engines = opening(terms, number), [self._engine(seat) for seat in seats]
-        outcome, details = self._prepare(seats) or self._play_out(game, engines, spent)
+        game, engines = opening(terms, number), [self._seats.engine(seat) for seat in seats]
+        outcome, details = self._prepare(seats, engines) or self._play_out(game, engines, spent)
         for engine, sign in zip(engines, (1, -1), strict=True) if self._dialect is USI else ():
             with suppress(EngineFailure):
                 engine.write(f"gameover {('draw', 'win', 'lose')[sign * outcome.value]}")
         colors = [name.lower() for name in game.variant.side_names]
-        course = np.array(game.moves, "<i2").tobytes()
         entry = {
             "number": number + 1,
             "record": f"game-{number + 1:04}.{game.variant.record_suffix}",
@@ -158,9 +148,9 @@ class UciPair:
             "fault": {TIME: "T", ILLEGAL_MOVE: "F", FAILURE: "F"}.get(outcome.reason, ""),
             "first_score": (1 + outcome.value * (1 - 2 * (number % 2))) / 2,
             "moves": len(game.moves),
-            "fingerprint": hashlib.blake2b(course, digest_size=FINGERPRINT_BYTES).hexdigest(),
+            "fingerprint": fingerprint(np.array(game.moves, "<i2").tobytes()),
         } | {f"{color}_seconds": round(own, 2) for color, own in zip(colors, spent, strict=True)}
         given = terms.first_name, terms.second_name
-        first, second = (given[seat] or self._engines[seat].name for seat in seats)
+        first, second = (given[seat] or engines[side].name for side, seat in enumerate(seats))
         names = {"event": f"Match, game {number + 1}", "first": first, "second": second}
         return entry, game.variant.write_record(game, outcome, names).encode()

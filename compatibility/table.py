@@ -6,7 +6,7 @@ PACKAGES = ("engine.board", "engine.features", "engine.review", "engine.rollout"
 # An old module, and the modules that now hold its names, with spaces between them. A module whose
 # path has not changed is listed if names have left it, or may be served by NETWORK_WRAPPERS.
 MODULES = {
-    "bench.table": "bench.engine_pair",
+    "bench.table": "bench.engine_pair bench.seats",
     "cli.play": "",
     "cli.wiring": "api.builder",
     "gtp.cgos_game": "",
@@ -149,6 +149,7 @@ NAMES = {
     "gtp.cgos_game:Style": "compatibility.commands",
     "gtp.session:Options": "compatibility.commands",
     "engine.features.encoding:Encoding": "compatibility.search",
+    "engine.judgement:estimate_ownership": "compatibility.judgement",
     "engine.search.cache:new_cache": "compatibility.search",
     "engine.search.remote:Leaves": "compatibility.search",
     "engine.search.remote:RemoteWorker": "compatibility.search",

@@ -56,17 +56,6 @@ def ownership_by_turn(
     return np.where(certain, SIGN[certain], ownership)
 
 
-def estimate_ownership(
-    game: Game,
-    tables: PolicyTables,
-    evaluator: Evaluator | None,
-    rollouts: int,
-    network_share: float,
-) -> np.ndarray:
-    """Return float [POINTS]: the mean of `ownership_by_turn`."""
-    return ownership_by_turn(game, tables, evaluator, rollouts, network_share).mean(axis=0)
-
-
 def _health(board: Board, ownership: np.ndarray) -> np.ndarray:
     """Return each stone's chain's mean ownership, from its own side; NaN where there is none."""
     heads = board.head
