@@ -260,6 +260,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--visits", type=whole(1), help="of each search, for ladders and endurance")
     add("--opponent", type=path, metavar="FILE", help="the other network, for policies")
+    add(
+        "--policy",
+        type=path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="also judge by this network's rollouts, for value; may be repeated",
+    )
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
     add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")
     add("--positions", type=whole(1), help="how many positions or games to use")
@@ -276,6 +284,8 @@ def run(options: argparse.Namespace) -> None:
     """Measure, and print the figures."""
     if options.peer and options.what not in ("rollouts", "search", "endurance"):
         raise KosumiError("--peer goes with `bench rollouts`, `bench search` or `bench endurance`")
+    if options.policy and options.what != "value":
+        raise KosumiError("--policy goes with `bench value`")
     blueprint, figures = Blueprint(options), {}
     compile_board()
     for name in [options.what] if options.what else QUICK:

@@ -4,6 +4,7 @@ import argparse
 import math
 import multiprocessing
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..bench import accuracy, value
@@ -11,6 +12,7 @@ from ..bench.statistics import proportion
 from ..engine.base.errors import KosumiError
 from ..engine.base.extras import require_extra
 from ..engine.base.workers import Threads
+from ..engine.search.evaluator import Evaluator
 from ..nets.architectures.kosumi import KosumiNetwork
 from ..nets.architectures.shapes import array_shapes
 from ..nets.cluster.connection import LOCAL, connect
@@ -63,11 +65,19 @@ def _recipes(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     return figures
 
 
+def _other_evaluator(path: Path, options: argparse.Namespace, blueprint: Blueprint) -> Evaluator:
+    return make_evaluator(load_network(path), blueprint.tables, options.device, options.precision)
+
+
 def _value(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     if not options.games:
         raise KosumiError("name the test games with --games")
     games = [game for game in load_games(options.games) if game.setup.size == options.size]
-    table, figures = value.value_errors(blueprint.evaluator, blueprint.tables, games), {}
+    policies = {
+        f"policy_{number}": _other_evaluator(path, options, blueprint)
+        for number, path in enumerate(options.policy, start=1)
+    }
+    table, figures = value.value_errors(blueprint.evaluator, blueprint.tables, games, policies), {}
     for number, row in table.items():
         for method, (mean, radius, count) in row.items():
             figures[f"move_{number}_games"], figures[f"move_{number}_{method}"] = count, mean
@@ -80,9 +90,7 @@ def _policies(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
     if not options.opponent:
         raise KosumiError("name the other network with --opponent")
-    other = make_evaluator(
-        load_network(options.opponent), blueprint.tables, options.device, options.precision
-    )
+    other = _other_evaluator(options.opponent, options, blueprint)
     games, seed = options.positions or POLICY_GAMES, options.seed or 0
     points = policy_points(blueprint.evaluator, other, options.size, games, seed)
     return {"games": games, **proportion("win_rate", points, games)}
