@@ -166,7 +166,10 @@ RECIPES = {
     "value": {
         "small": Stage(
             Recipe(
-                ValueNetwork(layers=6, channels=32, hidden=64), batch_size=64, learning_rate=0.002
+                ValueNetwork(layers=6, channels=32, hidden=64),
+                batch_size=64,
+                learning_rate=0.002,
+                is_int16=True,
             ),
             Regression(reuse=16.0),
             size=9,

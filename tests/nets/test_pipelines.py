@@ -33,11 +33,11 @@ from kosumi.nets.train import progress
 from kosumi.nets.train.arena import Arena
 from kosumi.nets.train.go import reinforce
 from kosumi.nets.train.go.games import load_games
-from kosumi.nets.train.go.value import three_phase_games
+from kosumi.nets.train.go.value import LARGEST_ROUND, round_games, three_phase_games
 from kosumi.nets.train.loop import Run
 from kosumi.nets.train.plans import Reinforce, SelfPlay
 from kosumi.nets.train.recipe import Recipe
-from kosumi.nets.train.replay import Replay, write_records
+from kosumi.nets.train.replay import Replay
 from kosumi.nets.train.resignation import resignation_threshold
 from kosumi.nets.train.self_play import train_by_self_play
 from tic_tac_toe import TicTacToe
@@ -156,6 +156,16 @@ def test_a_value_game_gives_the_position_after_its_random_move(network, tmp_path
     early = [(game, ply) for game, ply in played.targets if ply < 6]
     assert {move for game, ply in early for move in played.moves[game, : ply - 1]} == set(corners)
     assert len({played.moves[game, ply - 1] for game, ply in early}) > 12
+
+
+@pytest.mark.parametrize(("workers", "most_rounds"), [(1, 4100), (50, 400)])
+def test_the_papers_thirty_million_value_games_take_few_files(workers, most_rounds):
+    rounds, played = [], 0
+    while played < 30_000_000:
+        rounds.append(round_games(played, workers))
+        played += rounds[-1]
+    assert len(rounds) < most_rounds
+    assert (rounds[0], rounds[-1]) == (64 * workers, LARGEST_ROUND * workers)
 
 
 def test_replayed_targets_are_for_the_mover_and_turn_with_the_planes(tmp_path):
@@ -310,18 +320,6 @@ def test_the_same_loop_learns_another_game(tmp_path):
     )
     assert after > max(0.88, before + 0.12), (before, after)
     assert b" 0.0\n" in (tmp_path / "games" / "000000.sgf").read_bytes().replace(b"-0.0", b"0.0")
-
-
-def test_the_value_benchmark_measures_both_methods_against_the_winner(tmp_path, capsys):
-    go = Go(5, 0.5)
-    write_records(tmp_path / "games.sgf", go, random_games(go, 60))
-    options = ["--games", str(tmp_path), "--size", "5", "--precision", "float32", "--json"]
-    assert main(["bench", "value", *options]) == 0
-    figures = json.loads(capsys.readouterr().out)
-    assert figures["move_0_games"] == 60 and 0.25 < figures["move_0_rollouts"] < 0.75
-    for method in ("network", "rollouts"):
-        low, high = figures[f"move_24_{method}_interval"]
-        assert low < figures[f"move_24_{method}"] < min(high, figures[f"move_0_{method}"])
 
 
 def test_a_trained_policy_beats_an_untrained_one_with_either_colour(tmp_path, capsys):

@@ -19,7 +19,10 @@ from ..replay import Replay, replay_positions
 LOSS_WEIGHTS = {"squared_error": 1.0}
 SUPERVISED, RANDOM, REINFORCED = range(3)  # the seats
 LATEST_RANDOM_MOVE = 450 / 722  # of the longest game, as the paper's is on 19x19
-GAMES_AT_ONCE = 64
+GAMES_AT_ONCE = 256  # on a worker
+# A round is a file, and a batch draws on all of them. So rounds grow with the run, by this share.
+ROUND_SHARE = 0.02
+SMALLEST_ROUND, LARGEST_ROUND = 64, 8192  # games for each worker
 
 
 def three_phase_games(
@@ -44,6 +47,11 @@ def three_phase_games(
     return played._replace(
         values=nothing[:count], targets=targets, policies=nothing[: len(targets)]
     )
+
+
+def round_games(played: int, workers: int) -> int:
+    """Return the games of the round that follows so many."""
+    return workers * min(max(int(ROUND_SHARE * played / workers), SMALLEST_ROUND), LARGEST_ROUND)
 
 
 def _test_error(run: Run, arena: Arena, test: PlayedGames) -> float:
@@ -84,7 +92,7 @@ def train_value(
         tests.add(test)
         state["tested"] = 1
     while not run.is_finished:
-        count = GAMES_AT_ONCE * arena.workers.count
+        count = round_games(state["games"], arena.workers.count)
         is_short = progress.samples >= plan.reuse * state["positions"]
         if is_short and (new := three_phase_games(run, arena, policies, count, plan.whole_games)):
             replay.add(new)
