@@ -4,6 +4,7 @@ import logging
 import shutil
 from collections import deque
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from .samples import Batch
 
 MEMORY = 2**28  # bytes of the newest rounds that are also kept in memory
 COLUMN_STEP = 64  # lists of moves are padded to a multiple, since JAX compiles for each width
+# A file of records must stay within the SGF reader's limit, to which a game's header counts too.
+FILE_MOVES, HEADER_MOVES = 100_000, 10
 
 log = logging.getLogger(__name__)
 
@@ -30,13 +33,16 @@ def replay_positions(game: BoardGame, moves: np.ndarray, plies: np.ndarray) -> S
 
 
 def write_records(path: Path, game: BoardGame, played: PlayedGames) -> None:
-    """Write games as one collection."""
+    """Write games as one collection, or if they are very many as `NAME`, `NAME_2` and so on."""
     rows = played.moves, played.lengths, played.results, played.scores, played.is_resigned
-    records = (
+    records = [
         game.record(moves[:length], float(result), None if is_resigned else float(score))
         for moves, length, result, score, is_resigned in zip(*rows, strict=True)
-    )
-    write_atomically(path, getattr(game, "record_separator", b"").join(records))
+    ]
+    files = np.cumsum(played.lengths + HEADER_MOVES) // FILE_MOVES
+    for number in range(files.max(initial=0) + 1):
+        part = getattr(game, "record_separator", b"").join(compress(records, files == number))
+        write_atomically(path.with_stem(f"{path.stem}_{number + 1}") if number else path, part)
 
 
 def _lambda_return(

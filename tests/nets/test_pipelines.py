@@ -23,7 +23,15 @@ from kosumi.engine.search.pruning import children
 from kosumi.engine.search.settings import FOR_ROUGH_VALUES, PRESETS
 from kosumi.engine.search.tree import ROOT
 from kosumi.engine.selfplay.agents import Style
-from kosumi.engine.selfplay.driver import NEVER, Job, PlayedGames, Seat, alternating, play_games
+from kosumi.engine.selfplay.driver import (
+    NEVER,
+    Job,
+    PlayedGames,
+    Seat,
+    alternating,
+    join_games,
+    play_games,
+)
 from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork
 from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.architectures.zero import ZeroNetwork
@@ -37,7 +45,7 @@ from kosumi.nets.train.go.value import LARGEST_ROUND, round_games, three_phase_g
 from kosumi.nets.train.loop import Run
 from kosumi.nets.train.plans import Reinforce, SelfPlay
 from kosumi.nets.train.recipe import Recipe
-from kosumi.nets.train.replay import Replay
+from kosumi.nets.train.replay import Replay, write_records
 from kosumi.nets.train.resignation import resignation_threshold
 from kosumi.nets.train.self_play import train_by_self_play
 from tic_tac_toe import TicTacToe
@@ -166,6 +174,14 @@ def test_the_papers_thirty_million_value_games_take_few_files(workers, most_roun
         played += rounds[-1]
     assert len(rounds) < most_rounds
     assert (rounds[0], rounds[-1]) == (64 * workers, LARGEST_ROUND * workers)
+
+
+def test_a_round_too_large_for_one_sgf_file_can_still_be_read(tmp_path):
+    go = Go(7, 9.5)
+    some = random_games(go, 100)
+    write_records(tmp_path / "000000.sgf", go, join_games([some] * 40))
+    lengths = [len(game.moves) for game in load_games([tmp_path])]
+    assert sum(lengths) > 250_000 and sorted(lengths) == sorted([*some.lengths] * 40)
 
 
 def test_replayed_targets_are_for_the_mover_and_turn_with_the_planes(tmp_path):
