@@ -73,6 +73,7 @@ def _value(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     if not options.games:
         raise KosumiError("name the test games with --games")
     games = [game for game in load_games(options.games) if game.setup.size == options.size]
+    games = games[: options.positions]
     policies = {
         f"policy_{number}": _other_evaluator(path, options, blueprint)
         for number, path in enumerate(options.policy, start=1)
