@@ -9,12 +9,11 @@ from ..engine.base.shape import Shape
 from ..engine.go.board.layout import BLACK, WHITE
 from ..engine.go.counting import SIGN, lead_as_it_stands
 from ..engine.go.game import Game, Setup
-from ..engine.go.notation import COLOR_LETTERS, format_vertex
 from ..engine.go.rules import ALL_RULE_SETS
 from ..engine.go.sgf.writer import game_to_sgf
 from ..gtp.clock_commands import parse_time_control
 from ..gtp.controller import Controller
-from .referee import KATAGO_RULES, claimed_count, play_game
+from .referee import claimed_count, play_game, set_up
 
 CLOCKS = (
     "absolute 3",
@@ -31,16 +30,6 @@ LARGEST_KOMI = 9
 log = logging.getLogger(__name__)
 
 
-def _set_up(engine: Controller, game: Game, rules: str) -> None:
-    rows, columns = game.shape
-    engine.ask(f"rectangular_boardsize {columns} {rows}")
-    for command in ("clear_board", f"kata-set-rules {KATAGO_RULES.get(rules, rules)}"):
-        engine.ask(command)
-    engine.ask(f"komi {game.setup.komi:g}")
-    for color, point in game.moves:
-        engine.ask(f"play {COLOR_LETTERS[color]} {format_vertex(point, game.size)}")
-
-
 def _is_passed_away(
     game: Game, rules: str, engines: Mapping[int, Controller], referee: Controller | None
 ) -> bool:
@@ -54,7 +43,7 @@ def _is_passed_away(
     if not game.setup.rules.friendly_pass:
         counts = [lead_as_it_stands(game.position)]
     elif referee:
-        _set_up(referee, game, rules)
+        set_up(referee, game, rules)
         counts = [{"B": 1, "W": -1}.get(referee.ask("final_score")[:1], 0)]
     return any(SIGN[c] * leads[c] > 0 > SIGN[c] * count for c in leads for count in counts)
 
@@ -77,11 +66,11 @@ def count_slips(
         komi = int(generator.integers(2 * LARGEST_KOMI)) / 2
         game = Game(Setup(shape.size, komi, ALL_RULE_SETS[rules]))
         seats = dict(zip(generator.permutation([BLACK, WHITE]).tolist(), engines, strict=True))
-        for engine in engines:
-            _set_up(engine, game, rules)
-            engine.ask(f"kata-time_settings {clock}")
         kind, *words = clock.split()
-        outcome = play_game(game, seats, parse_time_control(kind, words))
+        control = parse_time_control(kind, words)
+        for engine in engines:
+            set_up(engine, game, rules, control)
+        outcome = play_game(game, seats, control)
         found = (
             outcome.result.endswith("+T"),
             outcome.result.endswith("+F"),

@@ -19,7 +19,7 @@ class EnginePair:
         """`settle` counts a game whose players disagree. `timeout` is the seconds for any reply."""
         compile_board()
         self.terms, self._settle = terms, settle
-        self._control, self._have_started = terms.time_control, set()
+        self._control = terms.time_control
         self._seats = Seats(terms, lambda command_line: Controller(command_line, timeout))
 
     def close(self) -> None:
@@ -30,7 +30,7 @@ class EnginePair:
         """Set an engine up, and return the name that it gives."""
         try:
             name = f"{engine.ask('name')} {engine.ask('version')}".splitlines()[0]
-            self._have_started.add(engine.command_line)
+            self._seats.note_answer(engine)
             set_up(engine, game, self.terms.rules, self._control)
         except Refusal as error:
             raise KosumiError(f"{engine.command_line!r} refuses the set-up: {error}") from None
@@ -48,8 +48,7 @@ class EnginePair:
             try:
                 name = self._prepare(engine, game)
             except EngineFailure as error:
-                # One that has never said a word has a bad command line, and would lose every game.
-                if engine.command_line not in self._have_started:
+                if not self._seats.can_forfeit(engine):
                     raise
                 outcome.lose(color, "F", f"forfeit: {error}")
                 break

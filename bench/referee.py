@@ -53,9 +53,11 @@ def set_up(
     known = engine.commands
     if "kgs-rules" in known and rules_name in KGS_RULES:
         engine.ask(f"kgs-rules {KGS_RULES[rules_name]}")
-    elif "kata-set-rules" in known and rules_name in KATAGO_RULES:
-        engine.ask(f"kata-set-rules {KATAGO_RULES[rules_name]}")
-    for command in (f"boardsize {game.size}", "clear_board", f"komi {game.setup.komi:g}"):
+    elif "kata-set-rules" in known:
+        engine.ask(f"kata-set-rules {KATAGO_RULES.get(rules_name, rules_name)}")
+    rows, columns = game.shape
+    board = f"boardsize {rows}" if rows == columns else f"rectangular_boardsize {columns} {rows}"
+    for command in (board, "clear_board", f"komi {game.setup.komi:g}"):
         engine.ask(command)
     if settings := time_settings(control, known):
         engine.ask(settings)

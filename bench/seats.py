@@ -24,6 +24,7 @@ class Seats(Generic[Engine]):
         """`start` runs a command line."""
         self._command_lines, self._start = (terms.first, terms.second), start
         self._engines: dict[int, Engine] = {}
+        self._have_answered: set[str] = set()
 
     def engine(self, seat: int) -> Engine:
         """Return a running engine for the next game."""
@@ -33,6 +34,17 @@ class Seats(Generic[Engine]):
         if seat not in self._engines:
             self._engines[seat] = self._start(self._command_lines[seat])
         return self._engines[seat]
+
+    def note_answer(self, engine: Engine) -> None:
+        """Remember that this engine's command line works."""
+        self._have_answered.add(engine.command_line)
+
+    def can_forfeit(self, engine: Engine) -> bool:
+        """Tell whether a failure costs an engine one game, and does not stop the match.
+
+        One that has never answered has a bad command line, and would lose every game.
+        """
+        return engine.command_line in self._have_answered
 
     def close(self) -> None:
         """Stop the engines."""

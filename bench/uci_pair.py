@@ -52,7 +52,7 @@ class UciPair:
     def __init__(self, terms: Terms, settle: object, timeout: float) -> None:
         """There is nothing to `settle` in these games. `timeout` is the seconds for any reply."""
         self.terms, self._dialect = terms, DIALECTS[terms.game]
-        self._control, self._have_started = checked_clock(terms), set()
+        self._control = checked_clock(terms)
         self._seats = Seats(terms, lambda words: UciController(words, self._dialect, timeout))
 
     def close(self) -> None:
@@ -114,27 +114,24 @@ class UciPair:
                 clocks[side].charge(seconds)
         return outcome, ""
 
-    def _prepare(
-        self, seats: Sequence[int], engines: Sequence[UciController]
-    ) -> tuple[Outcome, str] | None:
+    def _prepare(self, engines: Sequence[UciController]) -> tuple[Outcome, str] | None:
         """Get both sides ready; return the forfeit of one that fails."""
-        for side, (seat, engine) in enumerate(zip(seats, engines, strict=True)):
+        for side, engine in enumerate(engines):
             try:
                 engine.greet()
                 engine.new_game()
             except EngineFailure as error:
-                # One that has never been ready has a bad command line, and would lose every game.
-                if seat not in self._have_started:
+                if not self._seats.can_forfeit(engine):
                     raise
                 return Outcome(2 * side - 1, FAILURE), f": {error}"
-            self._have_started.add(seat)
+            self._seats.note_answer(engine)
         return None
 
     def play(self, number: int) -> tuple[dict, bytes]:
         """Play game `number`, counted from 0; return its entry in the results, and its record."""
         terms, seats, spent = self.terms, (number % 2, 1 - number % 2), [0.0, 0.0]
         game, engines = opening(terms, number), [self._seats.engine(seat) for seat in seats]
-        outcome, details = self._prepare(seats, engines) or self._play_out(game, engines, spent)
+        outcome, details = self._prepare(engines) or self._play_out(game, engines, spent)
         for engine, sign in zip(engines, (1, -1), strict=True) if self._dialect is USI else ():
             with suppress(EngineFailure):
                 engine.write(f"gameover {('draw', 'win', 'lose')[sign * outcome.value]}")

@@ -48,7 +48,7 @@ def policy_outcomes(
         rows = np.flatnonzero(~endings.is_over)
         if not len(running := running[rows]):
             break
-        moves = agent.choose(states, running, ply).moves[rows, None]
+        moves = agent.choose(states[rows], running, ply).moves[:, None]
         states = game.follow(states, rows, moves, np.ones(len(rows), np.int64))
     return outcomes
 

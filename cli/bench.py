@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import shlex
 import sys
 from contextlib import ExitStack
@@ -32,6 +33,9 @@ from .wiring import Blueprint
 
 LADDERS, LADDER_VISITS = 500, 200
 ENDURANCE_GAMES, QUICK_VISITS = 1000, 50
+COMPARISONS = ("peer", "policy")  # options without which a run would not answer what was asked
+
+log = logging.getLogger(__name__)
 
 
 def _rollouts(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
@@ -235,6 +239,22 @@ BENCHMARKS = {
     **TRAINING_BENCHMARKS,
 }
 QUICK = ("rollouts", "network", "search")
+_TIMED_ON_A_BOARD = (*QUICK, "ceiling", "training", "self-play", "cluster")
+_WITH_GAMES = ("precision", "accuracy", "ladders", "scoring", "value")
+# The benchmarks that read each of this command's own options.
+READERS = {
+    "seconds": (*_TIMED_ON_A_BOARD, "memory", "interrupt"),
+    "size": (*_TIMED_ON_A_BOARD, "precision", "ladders", "value", "policies"),
+    "peer": ("rollouts", "search", "endurance"),
+    "games": _WITH_GAMES,
+    "answers": ("scoring",),
+    "visits": ("ladders", "endurance"),
+    "opponent": ("policies",),
+    "policy": ("value",),
+    "labels": ("labels",),
+    "latency": ("cluster",),
+    "positions": (*_WITH_GAMES, "memory", "interrupt", "endurance", "policies"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -280,12 +300,22 @@ def _format(value: object) -> str:
     return f"{value:.{0 if value >= 100 else 3}f}" if isinstance(value, float) else str(value)
 
 
+def _check_options(options: argparse.Namespace) -> None:
+    """Speak up about each option that the chosen benchmarks will not read."""
+    add_arguments(parser := argparse.ArgumentParser())
+    for name, readers in READERS.items():
+        # Of the quick benchmarks, each takes another kind of peer.
+        chosen = {options.what} if options.what or name == "peer" else set(QUICK)
+        if getattr(options, name) != parser.get_default(name) and chosen.isdisjoint(readers):
+            message = f"--{name} goes with " + ", ".join(f"`bench {each}`" for each in readers)
+            if name in COMPARISONS:
+                raise KosumiError(message)
+            log.warning("%s, and is ignored", message)
+
+
 def run(options: argparse.Namespace) -> None:
     """Measure, and print the figures."""
-    if options.peer and options.what not in ("rollouts", "search", "endurance"):
-        raise KosumiError("--peer goes with `bench rollouts`, `bench search` or `bench endurance`")
-    if options.policy and options.what != "value":
-        raise KosumiError("--policy goes with `bench value`")
+    _check_options(options)
     blueprint, figures = Blueprint(options), {}
     compile_board()
     for name in [options.what] if options.what else QUICK:

@@ -17,6 +17,7 @@ from kosumi.engine.go.board.layout import BLACK, PASS, WHITE, point_at, point_of
 from kosumi.engine.go.game import Game, Move, Setup
 from kosumi.engine.go.notation import format_vertex, parse_color, parse_vertex
 from kosumi.engine.go.rules import CHINESE
+from kosumi.engine.selfplay.driver import NEVER, Job, Seat, play_games
 from kosumi.gtp.controller import Controller
 
 KOSUMI = shlex.join([sys.executable, "-m", "kosumi.cli"])
@@ -49,6 +50,11 @@ def played(commands, rules=CHINESE, komi=7.5, size=9):
     for _, color, vertex in map(str.split, commands.split(";")):
         game.play(parse_color(color), parse_vertex(vertex, size))
     return game
+
+
+def random_games(go, count):
+    job = Job(np.zeros((count, go.longest), np.int8), np.full(count, NEVER), [0], 60)
+    return play_games((go, [Seat(None)]), job)
 
 
 def drawn(diagram, rules=CHINESE, to_move=BLACK):

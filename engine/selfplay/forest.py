@@ -147,8 +147,8 @@ class Forest:
 
     def clear(self, games: np.ndarray) -> None:
         """Start these games' trees afresh."""
-        self._trees.nodes[games, ROOT] = self._trees.counters[games] = 0
-        self._trees.counters["nodes"][games] = ROOT + 1
+        for game in games:
+            clear_tree(self._tree(game))
 
     def advance(self, games: np.ndarray, moves: np.ndarray) -> None:
         """Keep the subtree of each move played, if it leaves room for the next search."""

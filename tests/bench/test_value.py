@@ -3,11 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from kosumi import weights
+from helpers import random_games
 from kosumi.bench.value import ROLLOUTS, error_of_many, policy_outcomes
 from kosumi.cli.main import main
 from kosumi.engine.go.adapters.selfplay import Go
-from kosumi.engine.selfplay.driver import NEVER, Job, Seat, play_games
 from kosumi.nets.architectures.alphago import PolicyNetwork
 from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.formats.kosumi import save_network
@@ -21,8 +20,7 @@ GO = Go(5, 0.5)
 
 @pytest.fixture(scope="module")
 def played():
-    job = Job(np.zeros((60, GO.longest), np.int8), np.full(60, NEVER), [0], 60)
-    return play_games((GO, [Seat(None)]), job)
+    return random_games(GO, 60)
 
 
 @pytest.fixture
@@ -65,8 +63,3 @@ def test_the_error_of_many_rollouts_follows_from_few():
     wanted = np.mean((many.mean(axis=1) - results) ** 2)
     assert np.mean((few.mean(axis=1) - results) ** 2) > wanted + 0.1
     assert error_of_many(few, results).mean() == pytest.approx(wanted, abs=0.02)
-
-
-def test_a_policy_is_refused_by_the_other_benchmarks(capsys):
-    assert main(["bench", "accuracy", "--policy", str(weights.NETWORK)]) == 1
-    assert "--policy goes with `bench value`" in capsys.readouterr().err

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from helpers import random_games
 from kosumi import weights
 from kosumi.cli.main import main, parse
 from kosumi.cli.wiring import Blueprint
@@ -25,12 +26,10 @@ from kosumi.engine.search.tree import ROOT
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import (
     NEVER,
-    Job,
     PlayedGames,
     Seat,
     alternating,
     join_games,
-    play_games,
 )
 from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork
 from kosumi.nets.architectures.shapes import random_weights
@@ -69,11 +68,6 @@ def metrics(folder):
 
 def checkpoint(folder):
     return load_arrays(folder / "checkpoint.safetensors", "kosumi-checkpoint", 4)
-
-
-def random_games(go, count):
-    job = Job(np.zeros((count, go.longest), np.int8), np.full(count, NEVER), [0], 60)
-    return play_games((go, [Seat(None)]), job)
 
 
 def test_alphago_from_records_to_a_search_with_each_part_switched_off(

@@ -1,0 +1,39 @@
+"""No benchmark may ignore an option in silence."""
+
+import inspect
+import re
+
+import pytest
+
+from kosumi.cli import bench
+from kosumi.cli.main import main
+
+
+@pytest.mark.parametrize("name", bench.BENCHMARKS)
+def test_the_table_of_readers_agrees_with_each_benchmark(name):
+    read = set(re.findall(r"options\.(\w+)", inspect.getsource(bench.BENCHMARKS[name])))
+    listed = {option for option, readers in bench.READERS.items() if name in readers}
+    assert listed == read & set(bench.READERS)
+
+
+@pytest.fixture
+def idle_benchmarks(monkeypatch):
+    monkeypatch.setattr(bench, "BENCHMARKS", dict.fromkeys(bench.BENCHMARKS, lambda *_: {}))
+
+
+@pytest.mark.usefixtures("idle_benchmarks")
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("accuracy --policy FILE", 1, "--policy goes with `bench value`"),
+        ("--peer pachi", 1, "--peer goes with `bench rollouts`"),
+        ("scoring --size 9", 0, "--size goes with"),
+        ("--visits 5", 0, "--visits goes with `bench ladders`, `bench endurance`, and is ignored"),
+        ("--size 9 --seconds 1", 0, None),
+        ("ladders --visits 5", 0, None),
+    ],
+)
+def test_an_option_that_is_not_read_is_named(words, status, message, capsys, caplog):
+    assert main(["bench", *words.split()]) == status
+    errors = capsys.readouterr().err + caplog.text
+    assert message in errors if message else "goes with" not in errors
