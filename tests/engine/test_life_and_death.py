@@ -76,6 +76,14 @@ def test_under_area_rules_a_seki_is_a_ko_threat_that_saves_bent_four(tables, rul
     assert found.dead.sum() == 7 * dies
 
 
+def test_a_stone_thrown_into_a_large_walls_eye_does_not_save_bent_four(tables):
+    marks = framed(BENT_FOUR)
+    marks[4, [7, 9]], marks[5:9, 6:10] = "X", "."
+    marks[6, 7:10], marks[7, 7], marks[8, 8] = "X", "X", "o"
+    found = judge(game_of(marks, CHINESE), tables, None)
+    assert np.array_equal(found.dead[board_points(SIZE)], among(marks, "xo"))
+
+
 def finish(player, game, passer):
     """Play to the end against one who only passes; return the moves of the other."""
     moves = []

@@ -43,9 +43,11 @@ def safe_stones(board: Board, counted: Judgement, is_healthy: np.ndarray) -> np.
                 safe |= group & ~room
     safe &= is_healthy & ~counted.seki
     # A chain that breathes only inside one small area takes part in its fight, as in a dead eye.
+    # One that is too large for that keeps its estimate, or no fight beside it could be read either.
     for area in _small_areas(board, safe):
         for wall in _chains(board, around(area) & safe):
-            if not np.any(around(wall) & (board.color == EMPTY) & ~area):
+            breathes_outside = np.any(around(wall) & (board.color == EMPTY) & ~area)
+            if not breathes_outside and np.sum(area | wall) <= MOST_POINTS:
                 safe &= ~wall
     return safe
 
