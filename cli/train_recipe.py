@@ -1,6 +1,7 @@
 """Turns the options of `kosumi train` into a recipe."""
 
 import argparse
+import logging
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, cast
@@ -19,6 +20,8 @@ from ..nets.train.recipe import Recipe
 from ..nets.train.recipes import PAPER_PLAIN_LAYERS, RECIPES, Stage, checkmate_stage
 
 OWN_TOWERS = KosumiNetwork, PieceNetwork
+
+log = logging.getLogger(__name__)
 
 
 def with_options(settings: Any, options: argparse.Namespace, **renamed: str) -> Any:
@@ -74,17 +77,23 @@ def _continued(start: Network, wanted: Trainable, options: argparse.Namespace) -
     return cast(Trainable, architecture)
 
 
-def _as_begun(recipe: Recipe, folder: Path) -> Recipe:
-    """Return the recipe with the tower and the optimiser that the run in a folder began with.
+def _as_begun(recipe: Recipe, start: Network | None, folder: Path) -> tuple[Recipe, Network | None]:
+    """Give both the tower, and the recipe the optimiser, that the run in a folder began with.
 
-    The defaults of a later release must not stop the command that began a run from resuming it.
+    Neither the defaults nor the shipped network of a later release may stop the command that began
+    a run from resuming it. The weights then come from the checkpoint.
     """
     terms = found[1]["terms"] if (found := read_checkpoint(folder)) else {}
-    if terms.get("architecture") != "kosumi" or not isinstance(recipe.architecture, KosumiNetwork):
-        return recipe
-    return replace(
-        recipe, architecture=KosumiNetwork(**terms["sizes"]), optimizer=terms["optimizer"]
-    )
+    if terms.get("architecture") != "kosumi":
+        return recipe, start
+    tower = KosumiNetwork(**terms["sizes"])
+    if isinstance(recipe.architecture, KosumiNetwork):
+        recipe = replace(recipe, architecture=tower, optimizer=terms["optimizer"])
+    if start and isinstance(given := start.architecture, KosumiNetwork):
+        if replace(given, blocks=tower.blocks, pooling=tower.pooling) != tower:
+            log.warning("the run keeps the tower that it began with, and not %s's", start.name)
+        start = replace(start, architecture=tower, weights={})
+    return recipe, start
 
 
 def choose_stage(options: argparse.Namespace, start: Network | None = None) -> Stage:
@@ -94,8 +103,8 @@ def choose_stage(options: argparse.Namespace, start: Network | None = None) -> S
     """
     game, name = getattr(options, "game", GO), getattr(options, "recipe", "small")
     recipe, plan, size = RECIPES[options.stage][name] if game == GO else checkmate_stage(game, name)
-    recipe = _as_begun(recipe, options.out)
     start = load_network(options.initial, game) if options.initial else start
+    recipe, start = _as_begun(recipe, start, options.out)
     size = options.size or (start and start.architecture.board_size) or size
     if start and size:
         start.require_size(size)

@@ -74,8 +74,10 @@ class Run:
             log.info("resuming after %.1f minutes", facts["progress"]["seconds"] / 60)
         self.state: dict[str, Any] = facts["state"]  # a pipeline's own, kept in the checkpoint
         self.progress = Progress(folder, minutes, facts.get("progress"))
+        # The file that a run began from may since have been replaced by the run's own result.
+        self._earlier_training = dict(facts.get("earlier_training", recipe.earlier_training))
         # So that a run which goes on from another's weights does not draw the same samples again.
-        earlier_samples = int(recipe.earlier_training.get("samples", 0))
+        earlier_samples = int(self._earlier_training.get("samples", 0))
         self.generator = np.random.default_rng(
             [recipe.seed, self.progress.samples + earlier_samples]
         )
@@ -107,7 +109,7 @@ class Run:
 
     def write_network(self, path: Path, network: Network) -> None:
         """Write a network, with the training that it has had, in this run and those before."""
-        progress, earlier = self.progress, self.recipe.earlier_training
+        progress, earlier = self.progress, self._earlier_training
         spent = {
             "samples": progress.samples,
             "seconds": progress.seconds,
@@ -127,6 +129,7 @@ class Run:
         self.progress.report()
         self.write_network(self.latest, result or self.network())
         facts = {"terms": self._terms, "state": self.state, "progress": self.progress.state}
+        facts["earlier_training"] = self._earlier_training
         write_checkpoint(self.folder, self._learner.export_state(), facts)
 
 

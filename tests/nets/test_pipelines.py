@@ -32,9 +32,10 @@ from kosumi.engine.selfplay.driver import (
     join_games,
 )
 from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork
+from kosumi.nets.architectures.kosumi import KosumiNetwork
 from kosumi.nets.architectures.shapes import random_weights
 from kosumi.nets.architectures.zero import ZeroNetwork
-from kosumi.nets.formats.kosumi import save_network
+from kosumi.nets.formats.kosumi import read_training, save_network
 from kosumi.nets.loading import load_network
 from kosumi.nets.train import progress
 from kosumi.nets.train.arena import Arena
@@ -271,6 +272,31 @@ def test_the_improved_recipe_goes_on_from_the_shipped_weights(network, tmp_path)
     )
     assert np.array_equal(start.weights["stem.kernel"], network.weights["stem.kernel"])
     assert 0 < abs(end.weights["stem.kernel"] - network.weights["stem.kernel"]).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "reinforce --step-games 2",
+        "alphazero --recipe improved --simulations 2 --match-games 2 --initial {start} --blocks 2",
+    ],
+)
+def test_a_run_resumes_after_the_network_that_it_began_from_is_replaced(
+    words, tmp_path, monkeypatch, caplog
+):
+    start, folder = tmp_path / "start.safetensors", tmp_path / "run"
+    monkeypatch.setattr(weights, "NETWORK", start)
+    monkeypatch.setattr(reinforce, "MATCH_GAMES", 2)
+    words = f"{words.format(start=start)} --size 3 --optimizer sgd"
+    towers = KosumiNetwork(1, 8), KosumiNetwork(3, 16, is_smooth=True)
+    for seconds, tower in enumerate(towers, start=1):
+        save_network(start, tower, random_weights(tower, 0), {"samples": 1000 * seconds})
+        assert "keeps the tower" not in caplog.text
+        assert train(words, folder, seconds) == 0
+    assert "keeps the tower" in caplog.text
+    assert load_network(folder / "latest.safetensors").architecture.channels == 8
+    samples = read_training(folder / "latest.safetensors")["samples"]
+    assert samples == metrics(folder)[-1]["samples"] + 1000 * ("--initial" in words)
 
 
 def test_a_full_disk_or_a_damaged_checkpoint_leaves_the_last_good_one(
