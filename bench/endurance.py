@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..engine.base.errors import KosumiError
 from ..engine.base.shape import Shape
 from ..engine.go.board.layout import BLACK, WHITE
 from ..engine.go.counting import SIGN, lead_as_it_stands
 from ..engine.go.game import Game, Setup
+from ..engine.go.notation import COLOR_LETTERS, format_result
 from ..engine.go.rules import ALL_RULE_SETS
 from ..engine.go.sgf.writer import game_to_sgf
 from ..gtp.clock_commands import parse_time_control
@@ -30,12 +32,13 @@ LARGEST_KOMI = 9
 log = logging.getLogger(__name__)
 
 
-def _is_passed_away(
+def _passed_away(
     game: Game, rules: str, engines: Mapping[int, Controller], referee: Controller | None
-) -> bool:
-    """Tell whether a player wins by the stones that it calls dead, and loses by the real count.
+) -> str:
+    """Describe any player who wins by the stones that it calls dead, and loses by the real count.
 
-    Where dead stones are agreed, the real count is the referee's, or else the opponent's.
+    Where dead stones are agreed, the real count is by the referee's list, or else the opponent's.
+    KataGo's own `final_score` is its search's estimate, which is points out on a tiny board.
     """
     claims = {color: claimed_count(engine, game) for color, engine in engines.items()}
     leads = {color: claim.black_lead for color, claim in claims.items() if claim}
@@ -44,8 +47,15 @@ def _is_passed_away(
         counts = [lead_as_it_stands(game.position)]
     elif referee:
         set_up(referee, game, rules)
-        counts = [{"B": 1, "W": -1}.get(referee.ask("final_score")[:1], 0)]
-    return any(SIGN[c] * leads[c] > 0 > SIGN[c] * count for c in leads for count in counts)
+        if not (verdict := claimed_count(referee, game)):
+            raise KosumiError("the referee cannot say which stones are dead")
+        counts = [verdict.black_lead]
+    return " ".join(
+        f"{COLOR_LETTERS[color]} counts {format_result(lead)} and not {format_result(count)}"
+        for color, lead in leads.items()
+        for count in counts
+        if SIGN[color] * lead > 0 > SIGN[color] * count
+    )
 
 
 def count_slips(
@@ -71,15 +81,16 @@ def count_slips(
         for engine in engines:
             set_up(engine, game, rules, control)
         outcome = play_game(game, seats, control)
+        miscount = _passed_away(game, rules, seats, referee) if game.position.passes >= 2 else ""
         found = (
             outcome.result.endswith("+T"),
             outcome.result.endswith("+F"),
             not outcome.result and game.position.passes < 2,
-            game.position.passes >= 2 and _is_passed_away(game, rules, seats, referee),
+            bool(miscount),
         )
         for slip in (slip for slip, is_found in zip(SLIPS, found, strict=True) if is_found):
             slips[slip] += 1
-            comment = f"{slip}; {rules}; {clock}; {outcome.reason}"
+            comment = f"{slip}; {rules}; {clock}; {outcome.reason or miscount}"
             log.warning("game %d: %s", number + 1, game_to_sgf(game, {"C": comment}).decode())
         if any(engine.process.poll() is not None for engine in engines):
             break

@@ -4,18 +4,23 @@ import pytest
 
 from kosumi.bench import endurance
 from kosumi.bench.endurance import SLIPS, count_slips
+from kosumi.engine.base.errors import KosumiError
 
 
 class Scripted:
-    """Gives the same answer to every `genmove`, and calls no stone dead."""
+    """As Black it opens with `move`, and otherwise it passes. It calls the `dead` stones dead."""
 
     commands, process = (), type("Running", (), {"poll": staticmethod(lambda: None)})
 
-    def __init__(self, move="pass", score="0"):
-        self.answers = {"genmove": move, "final_score": score}
+    def __init__(self, move="A1", dead=""):
+        self.move, self.dead, self.has_moved = move, dead, False
 
     def ask(self, command, seconds=None):
-        return self.answers.get(command.split()[0], "")
+        if command == "genmove B" and not self.has_moved:
+            self.has_moved = True
+            return self.move
+        self.has_moved &= command != "clear_board"
+        return {"genmove": "pass", "final_status_list": self.dead}.get(command.split()[0], "")
 
 
 def found(first, referee=None):
@@ -25,15 +30,16 @@ def found(first, referee=None):
 
 
 @pytest.mark.parametrize(
-    ("move", "score", "slips"),
-    [
-        ("pass", "W+1", set()),
-        ("pass", "B+1", {"passed_a_won_game_away"}),
-        ("Z99", "0", {"forfeited"}),
-    ],
+    ("move", "dead", "slips"),
+    [("A1", "", set()), ("A1", "A1", {"passed_a_won_game_away"}), ("Z99", "", {"forfeited"})],
 )
-def test_slips_are_counted(move, score, slips):
-    assert found(Scripted(move), Scripted(score=score)) == slips
+def test_slips_are_counted(move, dead, slips):
+    assert found(Scripted(move), Scripted(dead=dead)) == slips
+
+
+def test_a_referee_that_cannot_count_stops_the_run():
+    with pytest.raises(KosumiError, match="the referee cannot say"):
+        found(Scripted(), Scripted(dead="nonsense"))
 
 
 def test_a_late_move_is_counted(monkeypatch):
