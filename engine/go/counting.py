@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.jit import copy_record, new_record
 from .board.area import AREA, count_area
-from .board.chains import liberties_after, set_stones
+from .board.chains import liberties_after, play_stone, set_stones
 from .board.layout import BLACK, BOTH, EDGE, EMPTY, NEIGHBORS, POINTS, STRIDE, WHITE, Board
 from .board.life import REGIONS, mark_pass_alive
 from .board.position import Position, area_komi, button_for
@@ -92,6 +92,17 @@ def _false_eyes(living: Board, owner: np.ndarray) -> np.ndarray:
         set_stones(board, colors)
 
 
+def _can_breathe(board: Board, point: int, color: int) -> bool:
+    """Tell whether a stone on an empty point would be out of atari, or win a race by capturing."""
+    heads = board.head[np.add(point, NEIGHBORS)]
+    in_atari = board.color[heads[(heads != 0) & (board.liberties[heads] == 1)]]
+    if BOTH - color not in in_atari:
+        return liberties_after(board, point, color) > 1
+    # `liberties_after` misses what a capture frees further along the chain.
+    play_stone(after := copy_record(board), point, color)
+    return color in in_atari or after.liberties[after.head[point]] > 1
+
+
 def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     """Count a finished game, given at least one stone of each dead chain."""
     board = game.position.board
@@ -105,7 +116,7 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     breathes = np.zeros((BOTH, POINTS), bool)
     for point in np.flatnonzero(neutral).tolist():
         for color in (BLACK, WHITE):
-            breathes[color, point] = liberties_after(living, point, color) > 1
+            breathes[color, point] = _can_breathe(living, point, color)
     touches_both = around(colors == BLACK) & around(colors == WHITE)
     shared = neutral & touches_both & ~breathes.any(axis=0)
     in_seki = np.isin(living.head, living.head[around(shared)]) & (living.head != 0)

@@ -84,6 +84,12 @@ def test_a_stone_thrown_into_a_large_walls_eye_does_not_save_bent_four(tables):
     assert np.array_equal(found.dead[board_points(SIZE)], among(marks, "xo"))
 
 
+def test_with_no_time_left_a_small_board_is_still_read(player):
+    marks = framed(BENT_FOUR)
+    found = player.judge(game_of(marks, JAPANESE), seconds=0)
+    assert np.array_equal(found.dead[board_points(SIZE)], among(marks, "xo"))
+
+
 def finish(player, game, passer):
     """Play to the end against one who only passes; return the moves of the other."""
     moves = []

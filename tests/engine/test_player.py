@@ -48,6 +48,22 @@ def test_a_seki_is_neither_dead_nor_territory(tables, evaluator):
     assert vertices(judgement.seki, 9) == {f"{c}{line}" for c in "AB" for line in range(1, 7)}
 
 
+@pytest.mark.parametrize("color", [BLACK, WHITE])
+def test_a_last_liberty_that_two_chains_share_is_taken_and_is_no_seki(player, color):
+    diagram = """
+        . . O O X .
+        O O . O X O
+        . O O X O O
+        O . O X X X
+        O O X X . .
+        X X X . . .
+    """
+    game = drawn(diagram, JAPANESE, color)
+    assert not count_without(game, []).seki.any()
+    point = player.choose_move(game, Turn(color, visits=50, may_resign=False))
+    assert point == parse_vertex("F6", 6)
+
+
 @pytest.mark.parametrize("rules", ["chinese", "japanese", "tromp-taylor"])
 @pytest.mark.parametrize("size", [2, 3, 7])
 def test_a_whole_game_is_legal_and_ends(tables, evaluator, rules, size):

@@ -30,7 +30,7 @@ from .clock import Clock
 from .endgame import AllowedMoves, allowed_moves, as_moves
 from .fights import compile_reading
 from .human import HumanStyle
-from .judgement import GLANCE_ROLLOUTS, ROLLOUTS, judge
+from .judgement import GLANCE_ROLLOUTS, judge, rollouts_within
 from .levels import LEVELS, Level, draw_move
 from .mirror import TELLING_ANSWERS, mirror_breakers, mirrored_answers
 from .options import DEFAULT_SECONDS, FULL_STRENGTH, PlayingOptions
@@ -38,7 +38,7 @@ from .options import DEFAULT_SECONDS, FULL_STRENGTH, PlayingOptions
 RESIGN = -1  # in place of a point
 ENDGAME_AFTER = 0.25  # stones a point
 GLANCE_OPEN_POINTS = 0.04  # a rough judgement that finds more open is trusted
-JUDGING_SHARE, ROLLOUT_SECONDS = 0.25, 0.001  # of a move's time; a cautious figure for one rollout
+JUDGING_SHARE = 0.25  # of a move's time
 CLOSING_PRIOR, CLOSING_VISITS = 0.4, 32
 PRUNING_SHARE = 0.1  # of a move's time, for keeping the last search's tree
 PRUNING_SECONDS = 0.05  # the same, where a client that moves on wants its answer within 0.1 s
@@ -254,7 +254,7 @@ class Player:
         """Judge life and death. Passes do not change the answer, nor does asking again."""
         key = _stones(game)
         if self._judged is None or self._judged[0] != key:
-            rollouts = int(min(max(seconds / ROLLOUT_SECONDS, GLANCE_ROLLOUTS), ROLLOUTS))
+            rollouts = rollouts_within(seconds, game.shape.points)
             has_time = SYMMETRIES * self.search.evaluation_seconds < seconds
             evaluator = self.search.evaluator if has_time else None
             share = self.search.settings.ownership_share
