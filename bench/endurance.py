@@ -28,6 +28,7 @@ CLOCKS = (
 SLIPS = ("lost_on_time", "forfeited", "never_ended", "passed_a_won_game_away")
 USUAL_LINES, LARGE_LINES, LARGE_SHARE = (2, 10), (10, 20), 0.02  # from, and up to but without
 LARGEST_KOMI = 9
+REFEREED_LINES = 5  # on fewer, KataGo's small networks often call plainly living groups dead
 
 log = logging.getLogger(__name__)
 
@@ -38,14 +39,14 @@ def _passed_away(
     """Describe any player who wins by the stones that it calls dead, and loses by the real count.
 
     Where dead stones are agreed, the real count is by the referee's list, or else the opponent's.
-    KataGo's own `final_score` is its search's estimate, which is points out on a tiny board.
+    KataGo's own `final_score` is its search's estimate, which can be points out on a small board.
     """
     claims = {color: claimed_count(engine, game) for color, engine in engines.items()}
     leads = {color: claim.black_lead for color, claim in claims.items() if claim}
     counts = list(leads.values())
     if not game.setup.rules.friendly_pass:
         counts = [lead_as_it_stands(game.position)]
-    elif referee:
+    elif referee and min(game.shape) >= REFEREED_LINES:
         set_up(referee, game, rules)
         if not (verdict := claimed_count(referee, game)):
             raise KosumiError("the referee cannot say which stones are dead")

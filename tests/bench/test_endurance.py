@@ -24,8 +24,8 @@ class Scripted:
 
 
 def found(first, referee=None):
-    slips = count_slips((first, Scripted()), referee, games=12, seed=0)
-    assert slips["games"] == 12
+    slips = count_slips((first, Scripted()), referee, games=40, seed=0)
+    assert slips["games"] == 40
     return {slip for slip in SLIPS if slips[slip]}
 
 

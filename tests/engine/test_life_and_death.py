@@ -7,6 +7,7 @@ letters dead ones. `?` is O's and `!` is X's: they live only if their owner move
 import numpy as np
 import pytest
 
+from helpers import drawn, vertices
 from kosumi.engine.go.board.layout import BLACK, BOTH, PASS, WHITE, board_points, point_at
 from kosumi.engine.go.counting import pass_alive_owner
 from kosumi.engine.go.game import Game, Move, Setup
@@ -85,9 +86,19 @@ def test_a_stone_thrown_into_a_large_walls_eye_does_not_save_bent_four(tables):
 
 
 def test_with_no_time_left_a_small_board_is_still_read(player):
-    marks = framed(BENT_FOUR)
-    found = player.judge(game_of(marks, JAPANESE), seconds=0)
-    assert np.array_equal(found.dead[board_points(SIZE)], among(marks, "xo"))
+    diagram = """
+        O O . . . . .
+        X O O O O O O
+        X X X O X X O
+        . . . X X X X
+        . . . X X O X
+        . . . X O O O
+        . . X X O . .
+        . . X O O . .
+    """
+    game = drawn(diagram)
+    dead = vertices(player.judge(game, seconds=0).dead, game.size)
+    assert dead == {"F4", "E3", "F3", "G3", "E2", "D1", "E1"}
 
 
 def finish(player, game, passer):

@@ -11,7 +11,7 @@ from ..adapters.search import evaluate_positions
 from ..board.layout import BLACK, BOTH, EDGE, EMPTY, POINTS, WHITE, Board, board_points
 from ..counting import SIGN, Judgement, around, connected_areas, count_without, pass_alive_owner
 from ..features.symmetry import turned_moves
-from ..game import USUAL_SIZE, Game
+from ..game import Game
 from ..rollout.ownership import rollout_ownership
 from ..rollout.weights import PolicyTables
 from .fights import FightReader, safe_stones
@@ -25,6 +25,7 @@ TELLING_MOVE = 0.4  # the gap between the two turns' estimates of a chain that i
 GLANCE_ROLLOUTS = 8  # with no more, nothing is read exactly
 STEPS_A_ROLLOUT = 500  # of exact reading, which then takes less time than the rollouts
 ROLLOUT_SECONDS = 0.001  # a cautious figure, with its share of the reading
+SMALL_BOARD = 64  # points
 TELLING_GAP = 8  # neutral points
 SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the players left
 
@@ -32,9 +33,10 @@ SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the 
 def rollouts_within(seconds: float, points: int) -> int:
     """Return the rollouts for a judgement that may take so long, on a board of so many points.
 
-    With no time at all, a small board still gets as many as would fill a glance at 19x19.
+    A small board is judged with care even with no time at all, since that is quick and its game
+    has few moves. On a larger one, the moves of a long ending would add up to a loss on time.
     """
-    fewest = np.clip(GLANCE_ROLLOUTS * USUAL_SIZE**2 / points, GLANCE_ROLLOUTS, CAREFUL_ROLLOUTS)
+    fewest = CAREFUL_ROLLOUTS if points <= SMALL_BOARD else GLANCE_ROLLOUTS
     return int(np.clip(seconds / ROLLOUT_SECONDS, fewest, ROLLOUTS))
 
 
