@@ -10,14 +10,17 @@ import numpy as np
 from ..search.evaluator import Evaluator
 from ..search.interface import NO_MOVE
 from ..search.limits import UNLIMITED, UNTIMED, Budget, move_timer
+from ..search.pruning import children
 from ..search.report import Candidate, variation_with_visits
 from ..search.settings import SearchSettings
+from ..search.tree import ROOT
 from ..search.tree_search import DEFAULT_MEMORY, Root, TreeSearch
 from .game import Game
 from .variant import Variant
 
 PRUNING_SHARE = 0.25  # of a move's time, for keeping the last search's tree
 WARM_UP_VISITS, WARM_UP_PLIES = 16, 3
+EVEN_SHARE = 0.5  # of the root's prior, which several lines divide equally
 PROOF_SECONDS = 0.05  # between looks at whether the result is proved
 
 
@@ -60,8 +63,13 @@ class Player:
         """Start a new game."""
         self._search.forget()
 
-    def set_position(self, game: Game, only: Sequence[int] = (), budget: Budget = UNTIMED) -> None:
-        """Go to a position that has a legal move. With `only`, other moves are left out."""
+    def set_position(
+        self, game: Game, only: Sequence[int] = (), budget: Budget = UNTIMED, *, lines: int = 1
+    ) -> None:
+        """Go to a position that has a legal move. With `only`, other moves are left out.
+
+        With several `lines`, so many moves are searched however sure the network is of one.
+        """
         self._game, first = game.copy(), int(game.start["side"][0])
         root = Root(
             position=game.position,
@@ -71,8 +79,19 @@ class Player:
         )
         self._search.move_root(root, PRUNING_SHARE * budget.usual)
         self._first_visits = self.visits
-        if len(only):
-            self._search.restrict(np.isin(np.arange(self.variant.definition.move_indices), only))
+        indices = np.arange(self.variant.definition.move_indices)
+        allowed = np.isin(indices, only) if len(only) else None
+        self._search.restrict(allowed, self._widening(lines, only) if lines > 1 else None)
+
+    def _widening(self, lines: int, only: Sequence[int]) -> np.ndarray:
+        """Return the change in the priors, [move indices], that evens out the likeliest moves."""
+        edges = children(self._search.tree, ROOT)
+        edges = edges[np.isin(edges["move"], only)] if len(only) else edges
+        likeliest = edges["move"][np.argsort(-edges["prior"], kind="stable")[:lines]]
+        change = np.zeros(self.variant.definition.move_indices)
+        change[edges["move"]] = -EVEN_SHARE * edges["prior"]
+        change[likeliest] += EVEN_SHARE / len(likeliest)
+        return change
 
     @property
     def visits(self) -> int:
