@@ -17,6 +17,8 @@ from ..nets.architectures.shapes import random_weights
 from ..nets.loading import load_network, make_evaluator
 
 UNTRAINED = "untrained"  # in place of a file: the weights that the shipped network started from
+# A policy that has learnt from Gumbel searches is so sharp that a search would try little else.
+POLICY_TEMPERATURE = 2.0
 
 
 @lru_cache(maxsize=1)
@@ -43,6 +45,8 @@ class CheckmateBuilder:
         """Return a warm player; with no `file`, of the shipped network. `memory` is in bytes."""
         variant, settings = checkmate_game(self.game).variant, PRESETS[self.preset]
         settings = replace(settings, score_weight=0.0)
+        if self.preset == "default":
+            settings = replace(settings, policy_temperature=POLICY_TEMPERATURE)
         for name, value in self.settings.items():
             settings = settings.changed(name, value)
         path = Path(file).expanduser() if file else weights.FOR_GAME[self.game]

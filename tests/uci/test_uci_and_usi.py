@@ -10,8 +10,10 @@ import chess.engine
 import pytest
 
 from kosumi import weights
+from kosumi.api.checkmate import CheckmateBuilder
 from kosumi.bench.uci_controller import UciController
 from kosumi.engine.checkmate.clock import Clock
+from kosumi.engine.checkmate.game import Game
 from kosumi.uci.dialects import UCI, USI
 
 MATE_IN_ONE = "6k1/5ppp/8/8/8/8/8/R3K3 w - - 0 1"
@@ -168,3 +170,14 @@ def test_the_longest_moves_never_empty_a_clock(increment, byoyomi, period):
         assert seconds < left + byoyomi
         left, used = max(left - seconds, 0) + increment + 10 * (to_go == 1), used + seconds
     assert used > 8
+
+
+def test_the_default_search_tries_more_moves_than_the_sharp_policy_would():
+    def moves_tried(**settings):
+        builder = CheckmateBuilder(game="chess", settings=settings, seed=0)
+        player = builder.build(file="", threads=1, memory=2**24)
+        player.set_position(Game(player.variant))
+        player.think(1000)
+        return len(player.lines(most=20))
+
+    assert moves_tried() > moves_tried(policy_temperature="1")
