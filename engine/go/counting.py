@@ -92,15 +92,24 @@ def _false_eyes(living: Board, owner: np.ndarray) -> np.ndarray:
         set_stones(board, colors)
 
 
-def _can_breathe(board: Board, point: int, color: int) -> bool:
-    """Tell whether a stone on an empty point would be out of atari, or win a race by capturing."""
-    heads = board.head[np.add(point, NEIGHBORS)]
-    in_atari = board.color[heads[(heads != 0) & (board.liberties[heads] == 1)]]
-    if BOTH - color not in in_atari:
-        return liberties_after(board, point, color) > 1
-    # `liberties_after` misses what a capture frees further along the chain.
-    play_stone(after := copy_record(board), point, color)
-    return color in in_atari or after.liberties[after.head[point]] > 1
+def _breathing_points(board: Board, points: np.ndarray) -> np.ndarray:
+    """Mark, of some empty points, those where a stone would be out of atari or win a race.
+
+    `points` is bool [POINTS], and the result bool [3, POINTS], by colour.
+    """
+    in_atari = (board.head != 0) & (board.liberties[board.head] == 1)
+    last_liberties = {color: around(in_atari & (board.color == color)) for color in (BLACK, WHITE)}
+    breathes = np.zeros((BOTH, POINTS), bool)
+    for color in (BLACK, WHITE):
+        captures = points & last_liberties[BOTH - color]
+        for point in np.flatnonzero(points & ~captures).tolist():
+            breathes[color, point] = liberties_after(board, point, color) > 1
+        # `liberties_after` misses what a capture frees further along the chain.
+        for point in np.flatnonzero(captures).tolist():
+            play_stone(after := copy_record(board), point, color)
+            is_race = last_liberties[color][point]
+            breathes[color, point] = is_race or after.liberties[after.head[point]] > 1
+    return breathes
 
 
 def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
@@ -113,10 +122,7 @@ def count_without(game: Game, dead_stones: Iterable[int]) -> Judgement:
     count_area(area, living)
     owner, is_empty = area.owner, colors == EMPTY
     neutral = is_empty & (owner == EMPTY)
-    breathes = np.zeros((BOTH, POINTS), bool)
-    for point in np.flatnonzero(neutral).tolist():
-        for color in (BLACK, WHITE):
-            breathes[color, point] = _can_breathe(living, point, color)
+    breathes = _breathing_points(living, neutral)
     touches_both = around(colors == BLACK) & around(colors == WHITE)
     shared = neutral & touches_both & ~breathes.any(axis=0)
     in_seki = np.isin(living.head, living.head[around(shared)]) & (living.head != 0)
