@@ -79,9 +79,10 @@ class Player:
         )
         self._search.move_root(root, PRUNING_SHARE * budget.usual)
         self._first_visits = self.visits
-        indices = np.arange(self.variant.definition.move_indices)
-        allowed = np.isin(indices, only) if len(only) else None
-        self._search.restrict(allowed, self._widening(lines, only) if lines > 1 else None)
+        if len(only) or lines > 1:
+            indices = np.arange(self.variant.definition.move_indices)
+            allowed = np.isin(indices, only) if len(only) else None
+            self._search.restrict(allowed, self._widening(lines, only) if lines > 1 else None)
 
     def _widening(self, lines: int, only: Sequence[int]) -> np.ndarray:
         """Return the change in the priors, [move indices], that evens out the likeliest moves."""
