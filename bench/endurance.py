@@ -43,6 +43,9 @@ def _passed_away(
     """
     claims = {color: claimed_count(engine, game) for color, engine in engines.items()}
     leads = {color: claim.black_lead for color, claim in claims.items() if claim}
+    claimed_wins = {color: lead for color, lead in leads.items() if SIGN[color] * lead > 0}
+    if not claimed_wins:
+        return ""
     counts = list(leads.values())
     if not game.setup.rules.friendly_pass:
         counts = [lead_as_it_stands(game.position)]
@@ -53,9 +56,9 @@ def _passed_away(
         counts = [verdict.black_lead]
     return " ".join(
         f"{COLOR_LETTERS[color]} counts {format_result(lead)} and not {format_result(count)}"
-        for color, lead in leads.items()
+        for color, lead in claimed_wins.items()
         for count in counts
-        if SIGN[color] * lead > 0 > SIGN[color] * count
+        if SIGN[color] * count < 0
     )
 
 
