@@ -255,6 +255,7 @@ READERS = {
     "latency": ("cluster",),
     "positions": (*_WITH_GAMES, "memory", "interrupt", "endurance", "policies"),
 }
+_DEFAULTS = {"seconds": 4.0, "size": USUAL_SIZE, "games": [], "policy": []}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -262,16 +263,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("what", nargs="?", choices=BENCHMARKS, help=f"default: {', '.join(QUICK)}")
     add("--json", action="store_true")
-    add("--seconds", type=number(0.01), default=4.0, help="for each figure")
-    add("--size", type=whole(MIN_SIZE, MAX_SIZE), default=USUAL_SIZE)
+    add("--seconds", type=number(0.01), help="for each figure")
+    add("--size", type=whole(MIN_SIZE, MAX_SIZE))
     add(
         "--peer",
         metavar="COMMAND",
         help="Pachi for rollouts, an engine with lz-analyze for search, KataGo for endurance",
     )
-    add(
-        "--games", type=path, nargs="+", default=[], help="test games: SGF files, folders, archives"
-    )
+    add("--games", type=path, nargs="+", help="test games: SGF files, folders, archives")
     add(
         "--answers",
         type=path,
@@ -284,13 +283,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--policy",
         type=path,
         action="append",
-        default=[],
         metavar="FILE",
         help="also judge by this network's rollouts, for value; may be repeated",
     )
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
     add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")
     add("--positions", type=whole(1), help="how many positions or games to use")
+    parser.set_defaults(**_DEFAULTS)
     add_engine_arguments(parser)
 
 
@@ -302,11 +301,10 @@ def _format(value: object) -> str:
 
 def _check_options(options: argparse.Namespace) -> None:
     """Speak up about each option that the chosen benchmarks will not read."""
-    add_arguments(parser := argparse.ArgumentParser())
     for name, readers in READERS.items():
-        # Of the quick benchmarks, each takes another kind of peer.
-        chosen = {options.what} if options.what or name == "peer" else set(QUICK)
-        if getattr(options, name) != parser.get_default(name) and chosen.isdisjoint(readers):
+        # A comparison is for one benchmark: of the quick ones, each takes another kind of peer.
+        chosen = {options.what} if options.what or name in COMPARISONS else set(QUICK)
+        if getattr(options, name) != _DEFAULTS.get(name) and chosen.isdisjoint(readers):
             message = f"--{name} goes with " + ", ".join(f"`bench {each}`" for each in readers)
             if name in COMPARISONS:
                 raise KosumiError(message)
