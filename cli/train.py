@@ -74,6 +74,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--reuse", type=number(0.01), help="samples for each label")
     add("--human-weight", type=number(0, 1), default=0.0, help="of the move in the record")
+    add(
+        "--hints",
+        dest="hint_weight",
+        type=number(0, 10**4),
+        default=0.0,
+        metavar="WEIGHT",
+        help="of each block's loss against the teacher's trunk",
+    )
 
     add = stage("reinforce", "improve the --initial policy", [playing], "paper").add_argument
     add("--baseline", type=path, metavar="FILE", help="a value network; default: a baseline of 0")

@@ -24,6 +24,7 @@ from ..nets.train.go.rollout import train_rollout
 from ..nets.train.go.supervised import HumanSamples
 from ..nets.train.go.teacher import SIZE_SHARES, Teacher, label_positions
 from ..nets.train.go.value import train_value
+from ..nets.train.hints import Hints
 from ..nets.train.loop import train_network
 from ..nets.train.recipes import style_for_board
 from ..nets.train.self_play import train_by_self_play
@@ -86,10 +87,20 @@ def _label(options: argparse.Namespace) -> Path:
 def _distill(options: argparse.Namespace) -> Path:
     recipe, folder = choose_stage(options).recipe, options.labels or options.out / "labels"
     terms = {"reuse": options.reuse or REUSE, "human_weight": options.human_weight}
+    is_fresh = options.teacher and not options.labels and not folder.exists()
+    if options.hint_weight:
+        if not is_fresh:
+            raise KosumiError("--hints needs a --teacher, and does not go with stored labels")
+        recipe = replace(recipe, hints=Hints(load_network(options.teacher), options.hint_weight))
     teacher, workers = _teacher(options) if options.teacher else None, make_workers(options)
-    if teacher and not options.labels and not folder.exists():
-        is_student = options.player is None
-        samples = FreshLabels(teacher, workers=workers, is_student_player=is_student, **terms)
+    if teacher and is_fresh:
+        samples = FreshLabels(
+            teacher,
+            workers=workers,
+            is_student_player=options.player is None,
+            has_hints=recipe.hints is not None,
+            **terms,
+        )
     else:
         samples = TeacherSamples(LabelStore(folder), teacher, workers=workers, **terms)
     return train_network(samples, recipe, options.out, options.minutes)

@@ -10,6 +10,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..accelerator.flax_model import FlaxModel
 from ..architectures.operations import Architecture
+from ..architectures.taps import forward_with_trunks
+from .hints import HintLoss, Hints
 from .packed_weights import PackedWeights
 from .samples import Batch
 from .tape import Tape
@@ -64,22 +66,32 @@ class KernelGradients:
     """`Gradients` by Kosumi's own kernels, a thread for each core. JAX differentiates the loss."""
 
     def __init__(
-        self, architecture: Architecture, loss: Loss, threads: int, is_int16: bool = False
+        self,
+        architecture: Architecture,
+        loss: Loss,
+        threads: int,
+        is_int16: bool = False,
+        hints: Hints | None = None,
     ) -> None:
         """With `is_int16`, wide layers round their products, by far less than a batch's noise."""
         self._weights = PackedWeights({}, is_int16)
         self._architecture, self._of_heads = architecture, jax.jit(jax.grad(loss, has_aux=True))
         self._tapes, self._pool = [Tape() for _ in range(threads)], ThreadPoolExecutor(threads)
+        self._hint_losses = {tape: HintLoss(hints) for tape in self._tapes} if hints else {}
         self.devices, self.placement = threads, jax.local_devices(backend="cpu")[0]
 
     def _share(self, tape: Tape, weights: PackedWeights, parts: list[Batch]) -> tuple[Any, list]:
         losses = []
         for part in parts:
             inputs = tape.start(weights, part.planes, part.scalars)
-            heads = self._architecture.forward(tape, *inputs)
+            heads, trunks = forward_with_trunks(self._architecture, tape, *inputs)
             values = {name: head.value[..., : head.channels] for name, head in heads.items()}
             gradients, means = jax.device_get(self._of_heads(values, part))
-            tape.backward({head: gradients[name] for name, head in heads.items()})
+            of_tensors = {head: gradients[name] for name, head in heads.items()}
+            if hint_loss := self._hint_losses.get(tape):
+                of_tensors |= hint_loss.gradients(trunks, part)
+                means["hints"] = hint_loss.unexplained
+            tape.backward(of_tensors)
             losses.append(means)
         return tape.take_gradients(), losses
 

@@ -37,7 +37,11 @@ def make_learner(recipe: Recipe, loss_weights: Mapping[str, float]) -> Learner:
     architecture = recipe.architecture
     loss = partial(total_loss, architecture, loss_weights)
     if recipe.kernel_threads:
-        gradients = KernelGradients(architecture, loss, recipe.kernel_threads, recipe.is_int16)
+        gradients = KernelGradients(
+            architecture, loss, recipe.kernel_threads, recipe.is_int16, recipe.hints
+        )
+    elif recipe.hints:
+        raise KosumiError("hints are for training on a CPU's cores; give --device cpu")
     else:
         gradients = DeviceGradients(architecture, loss, jax.local_devices())
     return Learner(starting_weights(recipe), gradients, make_optimizer(recipe.optimizer))

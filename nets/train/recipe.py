@@ -8,6 +8,7 @@ import numpy as np
 
 from ..architectures.kosumi import KosumiNetwork
 from ..architectures.operations import Trainable
+from .hints import Hints
 
 WARM_UP_STEPS = 100
 
@@ -32,6 +33,7 @@ class Recipe:
     is_int16: bool = False  # whether Kosumi's own kernels round their products
     # The `samples` and `core_seconds` that went into the initial weights.
     earlier_training: Mapping[str, float] = field(default_factory=dict)
+    hints: Hints | None = None  # they need `kernel_threads`, and batches with the teacher's inputs
 
     def rate(self, samples: int, fraction: float) -> float:
         """Return the learning rate after so many samples, and this fraction of the time."""

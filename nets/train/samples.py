@@ -26,6 +26,9 @@ class Batch(NamedTuple):
     moves: Any = (
         None  # int32 [batch, any]: the indices of the policy's columns, if not all in order
     )
+    # For hints: the same positions, turned the same way, as the teacher reads them.
+    teacher_planes: Any = None
+    teacher_scalars: Any = None
 
     def split(self, length: int) -> list["Batch"]:
         """Return consecutive parts of this length."""

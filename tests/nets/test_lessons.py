@@ -137,8 +137,8 @@ def test_surprising_labels_are_shown_more_often():
 def test_fresh_labels_are_shown_a_few_times_and_dropped(teacher, network, monkeypatch):
     monkeypatch.setattr(fresh_labels, "JOB_POSITIONS", 16)
     monkeypatch.setattr(fresh_labels, "MOST_WAITING", 100)
-    made, label = [], Teacher.label
-    monkeypatch.setattr(Teacher, "label", lambda *given: made.append(given[2]) or label(*given))
+    made, make = [], Teacher.examples
+    monkeypatch.setattr(Teacher, "examples", lambda *given: made.append(given[2]) or make(*given))
     samples, generator = FreshLabels(teacher, reuse=3), np.random.default_rng(0)
     assert samples.follow(network) == {}
     batches = [samples.draw(generator, 8, 0, 1000) for _ in range(100)]

@@ -10,6 +10,7 @@ from ....engine.base.shape import Size
 from ....engine.base.workers import Threads, Workers
 from ....engine.go.features.symmetry import turned_moves
 from ....engine.search.evaluator import Evaluator
+from ....engine.search.inputs import Inputs
 from ...architectures.operations import Network
 from ...portable import PortableEvaluator
 from ..samples import Batch, batch_count
@@ -29,15 +30,19 @@ VALUE_SURPRISE = 3.0  # how much the value's divergence counts beside the policy
 class _Showing(NamedTuple):
     row: tuple[np.ndarray, ...]  # of each field of `Labels`
     symmetry: int
+    teacher_row: tuple[np.ndarray, ...]  # of the teacher's packed inputs; empty without hints
 
 
 def _label_job(
-    networks: tuple[Teacher, Evaluator | None], job: tuple[Size, int]
-) -> tuple[Labels, np.ndarray | None]:
-    """Return labels, and a student's divergences from them."""
-    (teacher, student), (size, seed) = networks, job
-    labels = teacher.label(size, JOB_POSITIONS, np.random.default_rng(seed))
-    return labels, label_divergences(student, labels) if student else None
+    networks: tuple[Teacher, Evaluator | None], job: tuple[Size, int, bool]
+) -> tuple[Labels, np.ndarray | None, Inputs | tuple[()]]:
+    """Return labels, a student's divergences from them, and for hints the teacher's inputs."""
+    (teacher, student), (size, seed, has_hints) = networks, job
+    generator = np.random.default_rng(seed)
+    examples = teacher.examples(size, JOB_POSITIONS, generator)
+    labels = teacher.label_examples(size, examples, generator)
+    errors = label_divergences(student, labels) if student else None
+    return labels, errors, teacher.packed_inputs(size, examples) if has_hints else ()
 
 
 def showing_weights(surprises: np.ndarray) -> np.ndarray:
@@ -59,12 +64,13 @@ class FreshLabels:
         human_weight: float = 0.0,
         workers: Workers | None = None,
         is_student_player: bool = True,
+        has_hints: bool = False,
     ) -> None:
         """With `is_student_player`, the student takes over from the teacher's `player`."""
         self._teacher, self._workers = teacher, workers or Threads()
         self._reuse, self._human_weight = reuse, human_weight
         self._student: Evaluator | None = None
-        self._is_student_player = is_student_player
+        self._is_student_player, self._has_hints = is_student_player, has_hints
         self._waiting: defaultdict[Size, list[_Showing]] = defaultdict(list)
         self._divergences: defaultdict[Size, list[np.ndarray]] = defaultdict(list)
 
@@ -85,11 +91,10 @@ class FreshLabels:
         # All the workers take one board, so that none waits for another's larger one.
         sizes, shares = zip(*self._teacher.size_shares.items(), strict=True)
         size = sizes[generator.choice(len(sizes), p=np.divide(shares, sum(shares)))]
-        jobs = [
-            (size, seed) for seed in generator.integers(2**62, size=self._workers.count).tolist()
-        ]
-        symmetries = len(turned_moves(size))
-        for labels, errors in self._workers.map(_label_job, (self._teacher, self._student), jobs):
+        seeds = generator.integers(2**62, size=self._workers.count).tolist()
+        jobs = [(size, seed, self._has_hints) for seed in seeds]
+        symmetries, networks = len(turned_moves(size)), (self._teacher, self._student)
+        for labels, errors, teacher_inputs in self._workers.map(_label_job, networks, jobs):
             weights = np.ones(len(labels.value))
             if errors is not None:
                 self._divergences[size].append(errors)
@@ -98,8 +103,9 @@ class FreshLabels:
             for index, count in enumerate(counts):
                 # A copy, so that one label that waits long does not keep all the others in memory.
                 row = tuple(np.array(field[index]) for field in labels)
+                teacher_row = tuple(np.array(field[index]) for field in teacher_inputs)
                 turns = np.resize(generator.permutation(symmetries), count).tolist()
-                self._waiting[size] += [_Showing(row, turn) for turn in turns]
+                self._waiting[size] += [_Showing(row, turn, teacher_row) for turn in turns]
 
     def draw(self, generator: np.random.Generator, count: int, fraction: float, seen: int) -> Batch:
         """Return a batch."""
@@ -121,6 +127,17 @@ class FreshLabels:
             place = int(share * len(waiting))
             waiting[place], waiting[-1] = waiting[-1], waiting[place]
             chosen.append(waiting.pop())
-        rows, symmetries = zip(*chosen, strict=True)
-        labels = Labels(*map(np.stack, zip(*rows, strict=True)))
-        return make_batch(labels, generator, self._human_weight, np.array(symmetries))
+        return self._batch(chosen, generator)
+
+    def _batch(self, showings: list[_Showing], generator: np.random.Generator) -> Batch:
+        rows, turns, teacher_rows = zip(*showings, strict=True)
+        labels, symmetries = Labels(*map(np.stack, zip(*rows, strict=True))), np.array(turns)
+        batch = make_batch(labels, generator, self._human_weight, symmetries)
+        if not self._has_hints:
+            return batch
+        packed, scalars = map(np.stack, zip(*teacher_rows, strict=True))
+        turned = np.take_along_axis(packed, turned_moves(labels.size)[symmetries, :-1, None], 1)
+        planes = np.unpackbits(turned, axis=2, count=self._teacher.evaluator.encoding.planes)
+        return batch._replace(
+            teacher_planes=planes.reshape(*batch.planes.shape[:3], -1), teacher_scalars=scalars
+        )

@@ -21,10 +21,10 @@ from ....engine.go.features.symmetry import turned_moves
 from ....engine.go.rollout.ownership import rollout_ownership
 from ....engine.go.rollout.weights import PolicyTables
 from ....engine.search.evaluator import Evaluation, Evaluator
-from ....engine.search.inputs import Encoder
+from ....engine.search.inputs import Encoder, Encoding, Inputs
 from .games import PackedGame
 from .labels import OWNERSHIP_LEVELS, Labels, LabelStore
-from .positions import PositionSource, games_by_size
+from .positions import Example, PositionSource, games_by_size
 
 _RARE_SIZES = (2, 3, 4, 20, 21, 22, 23, 24, 25)
 _RECTANGLES = ((3, 7), (5, 9), (7, 10), (9, 13), (6, 19), (9, 19), (13, 19), (15, 25))
@@ -60,10 +60,23 @@ class Teacher:
 
     def label(self, size: Size, count: int, generator: np.random.Generator) -> Labels:
         """Make up positions and label them."""
-        self.evaluator.prepare(size)
-        shape, turned = Shape.of(size), turned_moves(size)
+        return self.label_examples(size, self.examples(size, count, generator), generator)
+
+    def examples(self, size: Size, count: int, generator: np.random.Generator) -> list[Example]:
+        """Make up positions."""
         source = PositionSource(self._games_by_size, self.tables, self.player, generator)
-        examples = list(islice(source.examples(size), count))
+        return list(islice(source.examples(size), count))
+
+    def packed_inputs(self, size: Size, examples: Sequence[Example]) -> Inputs:
+        """Return the teacher's own inputs, with the planes packed as those of `Labels` are."""
+        return _packed_inputs(self.evaluator.encoding, size, [each.position for each in examples])
+
+    def label_examples(
+        self, size: Size, examples: Sequence[Example], generator: np.random.Generator
+    ) -> Labels:
+        """Label positions of one size."""
+        self.evaluator.prepare(size)
+        shape, turned, count = Shape.of(size), turned_moves(size), len(examples)
         positions = [example.position for example in examples]
         if self.evaluator.encoding not in (KATAGO, KOSUMI):
             for position in positions:
@@ -83,10 +96,8 @@ class Teacher:
         for index, position in enumerate(positions):
             legal = moves[: list_legal_moves(position, moves)]
             logits[index, legal] = given[index, legal] - given[index, legal].max()
-        inputs = Encoder(KOSUMI).encode(stack_records(positions), turned[[0] * count])
         return Labels(
-            np.packbits(inputs.planes.reshape(count, shape.points, -1), axis=2),
-            inputs.scalars,
+            *_packed_inputs(KOSUMI, size, positions),
             logits,
             value.astype(np.float32),
             score.astype(np.float32),
@@ -115,6 +126,13 @@ class Teacher:
             signs[:, None] * owners,
             _deviation(result),
         )
+
+
+def _packed_inputs(encoding: Encoding, size: Size, positions: list[Position]) -> Inputs:
+    count = len(positions)
+    inputs = Encoder(encoding).encode(stack_records(positions), turned_moves(size)[[0] * count])
+    planes = inputs.planes.reshape(count, -1, encoding.planes)
+    return Inputs(np.packbits(planes, axis=2), inputs.scalars)
 
 
 def _deviation(result: Evaluation) -> np.ndarray:
