@@ -32,6 +32,7 @@ class Style:
     full_share: float = 1.0
     quick_simulations: int = 0
     takes_wins: bool = False  # a move that wins at once is seen without a simulation
+    random_moves: int = 0  # so many plies are drawn evenly from the sensible moves, with no search
 
 
 class Choices(NamedTuple):
@@ -100,6 +101,8 @@ class SearchAgent:
     def choose(self, states: States, games: np.ndarray, ply: int) -> Choices:
         """Search, and return the moves with the search's policies."""
         style, forest, generator = self._style, self._forest, self._generator
+        if ply < style.random_moves:
+            return PolicyAgent(self._game, None, generator).choose(states, games, ply)
         # One draw serves all the games, so that every simulation has a full batch.
         is_full = generator.random() < style.full_share
         simulations = style.simulations if is_full else style.quick_simulations

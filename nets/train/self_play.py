@@ -5,7 +5,6 @@ Rounds of games alternate with training, each on every core. Nothing here is abo
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 
 from ...engine.selfplay.agents import Style
 from ...engine.selfplay.driver import NEVER
+from ...engine.selfplay.interface import BoardGame
 from ..architectures.operations import Network
 from .arena import Arena, Pool, rate_when_due
 from .loop import Run
@@ -23,9 +23,25 @@ from .replay import Replay
 from .resignation import resignation_threshold
 
 GATE_SHARE = 0.55
+RANDOM_OPENING = 2  # plies
 RESIGNATION_ROUNDS = 100  # the newest of the window, on which the threshold is set
 
 log = logging.getLogger(__name__)
+
+
+def match_style(plan: SelfPlay, game: BoardGame) -> Style:
+    """Return how two of a run's networks play against each other."""
+    # With no random symmetries, networks that are sure of their opening repeat the same two games.
+    is_repetitive = plan.style.symmetry is not None or len(game.symmetries) == 1
+    return Style(
+        plan.match_simulations,
+        plan.style.settings,
+        sampled_moves=plan.match_sampled_moves,
+        keeps_tree=plan.style.keeps_tree,
+        symmetry=plan.style.symmetry,
+        takes_wins=plan.style.takes_wins,
+        random_moves=RANDOM_OPENING if is_repetitive else 0,
+    )
 
 
 class _Pipeline:
@@ -92,14 +108,7 @@ class _Pipeline:
                 return
 
     def match(self, first: Network, second: Network) -> float | None:
-        plan = self.plan
-        style = replace(
-            Style(plan.match_simulations, plan.style.settings),
-            sampled_moves=plan.match_sampled_moves,
-            keeps_tree=plan.style.keeps_tree,
-            symmetry=plan.style.symmetry,
-            takes_wins=plan.style.takes_wins,
-        )
+        plan, style = self.plan, match_style(self.plan, self.arena.game)
         one, other = (self.arena.seat(network, style) for network in (first, second))
         return self.arena.match(self.run, one, other, plan.match_games, plan.games_at_once)
 

@@ -30,6 +30,7 @@ from kosumi.nets.formats.kosumi import read_training, save_network
 from kosumi.nets.loading import load_network, make_evaluator
 from kosumi.nets.train.recipes import checkmate_stage
 from kosumi.nets.train.replay import Replay
+from kosumi.nets.train.self_play import match_style
 
 both = pytest.mark.parametrize("name", CHECKMATE_GAMES)
 
@@ -111,6 +112,15 @@ def test_the_shipped_network_beats_a_random_mover(name):
     game, style = checkmate_game(name), checkmate_stage(name, "improved").plan.style
     seat = Seat(make_evaluator(shipped(name), None), Style(16, style.settings, takes_wins=True))
     assert first_seats_points(play(game, [seat, Seat(None)], 8)) >= 7
+
+
+@both
+@pytest.mark.parametrize("recipe", ["small", "improved"])
+def test_the_games_that_rate_a_run_differ(name, recipe):
+    game = replace(checkmate_game(name), longest=8)
+    style = match_style(checkmate_stage(name, recipe).plan, game)
+    played = play(game, [Seat(make_evaluator(shipped(name), None), style)], 20)
+    assert len(np.unique(played.moves, axis=0)) >= 18
 
 
 @both
