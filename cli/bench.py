@@ -13,10 +13,12 @@ from ..bench.endurance import count_slips
 from ..bench.ladders import ladder_mistakes
 from ..bench.layers import layer_times
 from ..bench.statistics import proportion
+from ..bench.tuning import FACTORS, tune
 from ..engine.base.errors import KosumiError
 from ..engine.go.adapters.search import GoSearch
 from ..engine.go.board.layout import MAX_SIZE, MIN_SIZE
 from ..engine.go.game import USUAL_SIZE, compile_board
+from ..engine.go.play.player import Player
 from ..engine.go.rollout.sampling import sample_games
 from ..engine.search.settings import FOR_STRONG_NETWORKS
 from ..gtp.controller import Controller
@@ -33,6 +35,7 @@ from .wiring import Blueprint
 
 LADDERS, LADDER_VISITS = 500, 200
 ENDURANCE_GAMES, QUICK_VISITS = 1000, 50
+TUNING_GAMES, TUNING_MEMORY = 1000, 2**26  # bytes; each game starts with a new tree
 COMPARISONS = ("peer", "policy")  # options without which a run would not answer what was asked
 
 log = logging.getLogger(__name__)
@@ -223,6 +226,23 @@ def _endurance(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
         return {**count_slips((first, second), referee, games, options.seed or 0)}
 
 
+def _tuning(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
+    evaluator, tables, seed = blueprint.evaluator, blueprint.tables, options.seed or 0
+    searches = [
+        GoSearch(evaluator, tables, blueprint.settings, memory=TUNING_MEMORY, seed=seed + side)
+        for side in range(2)
+    ]
+    held = {name.replace("-", "_") for name in blueprint.options.settings}
+    return tune(
+        [Player(search, tables, seed) for search in searches],
+        {name: values for name, values in FACTORS.items() if name not in held},
+        size=options.size,
+        games=options.positions or TUNING_GAMES,
+        visits=options.visits or QUICK_VISITS,
+        seed=seed,
+    )
+
+
 BENCHMARKS = {
     "rollouts": _rollouts,
     "network": _network,
@@ -236,6 +256,7 @@ BENCHMARKS = {
     "memory": _memory,
     "interrupt": _interrupt,
     "endurance": _endurance,
+    "tuning": _tuning,
     **TRAINING_BENCHMARKS,
 }
 QUICK = ("rollouts", "network", "search")
@@ -244,16 +265,16 @@ _WITH_GAMES = ("precision", "accuracy", "ladders", "scoring", "value")
 # The benchmarks that read each of this command's own options.
 READERS = {
     "seconds": (*_TIMED_ON_A_BOARD, "memory", "interrupt"),
-    "size": (*_TIMED_ON_A_BOARD, "precision", "ladders", "value", "policies"),
+    "size": (*_TIMED_ON_A_BOARD, "precision", "ladders", "value", "policies", "tuning"),
     "peer": ("rollouts", "search", "endurance"),
     "games": _WITH_GAMES,
     "answers": ("scoring",),
-    "visits": ("ladders", "endurance"),
+    "visits": ("ladders", "endurance", "tuning"),
     "opponent": ("policies",),
     "policy": ("value",),
     "labels": ("labels",),
     "latency": ("cluster",),
-    "positions": (*_WITH_GAMES, "memory", "interrupt", "endurance", "policies"),
+    "positions": (*_WITH_GAMES, "memory", "interrupt", "endurance", "policies", "tuning"),
 }
 _DEFAULTS = {"seconds": 4.0, "size": USUAL_SIZE, "games": [], "policy": []}
 
@@ -277,7 +298,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="for scoring; default: the archive's name with .jsonl",
     )
-    add("--visits", type=whole(1), help="of each search, for ladders and endurance")
+    add("--visits", type=whole(1), help="of each search, for ladders, endurance and tuning")
     add("--opponent", type=path, metavar="FILE", help="the other network, for policies")
     add(
         "--policy",
@@ -318,5 +339,5 @@ def run(options: argparse.Namespace) -> None:
     compile_board()
     for name in [options.what] if options.what else QUICK:
         figures |= BENCHMARKS[name](options, blueprint)
-    lines = (f"{name:40}{_format(value)}" for name, value in figures.items())
+    lines = (f"{name:39} {_format(value)}" for name, value in figures.items())
     print(json.dumps(figures) if options.json else "\n".join(lines))

@@ -46,16 +46,22 @@ class RunningSearch(Protocol):
         ...
 
 
-def move_timer(search: RunningSearch, budget: Budget, started: float) -> Callable[[], bool]:
+def move_timer(
+    search: RunningSearch,
+    budget: Budget,
+    started: float,
+    *,
+    now: Callable[[], float] | None = None,
+) -> Callable[[], bool]:
     """Return the test for stopping: early if the choice is made, late if it is undecided.
 
-    `started` is the `time.monotonic` from which the budget counts.
+    `started` is the time from which the budget counts, by `now` or else `time.monotonic`.
     """
     first_visits, next_check = search.visits, min(CHECK_SECONDS, budget.usual)
 
     def is_time_up() -> bool:
         nonlocal next_check
-        spent = time.monotonic() - started + search.stop_seconds
+        spent = (now or time.monotonic)() - started + search.stop_seconds
         if spent >= budget.limit or spent < next_check:
             return spent >= budget.limit
         next_check = spent + CHECK_SECONDS

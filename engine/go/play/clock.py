@@ -46,11 +46,23 @@ class TimeControl:
     move_limit: float = math.inf
 
 
+@dataclass(frozen=True, kw_only=True)
+class Pacing:
+    """How the time is spread over a game. None of it can raise the most that is safe to spend."""
+
+    haste: float = 1.0  # times a move's share of the main time
+    middle_game: float = MIDDLE_GAME
+    off_peak_emphasis: float = OFF_PEAK_EMPHASIS
+    extension: float = EXTENSION
+
+
 class Clock:
     """Counts our own thinking time, and takes the client's word over it whenever that comes."""
 
-    def __init__(self, control: TimeControl, lag: float = DEFAULT_LAG) -> None:
-        self.control, self.lag = control, lag
+    def __init__(
+        self, control: TimeControl, lag: float = DEFAULT_LAG, *, pacing: Pacing | None = None
+    ) -> None:
+        self.control, self.lag, self.pacing = control, lag, pacing or Pacing()
         self.main = control.main
         self.period, self.stones, self.periods = control.period, control.stones, control.periods
 
@@ -98,8 +110,9 @@ class Clock:
             MOVES_PER_EMPTY_POINT * empty_points,
             FEWEST_MOVES * area,
         )
-        from_middle = (moves / area - MIDDLE_GAME) / MIDDLE_GAME_WIDTH
-        emphasis = OFF_PEAK_EMPHASIS + math.exp(-(from_middle**2))
+        pacing = self.pacing
+        from_middle = (moves / area - pacing.middle_game) / MIDDLE_GAME_WIDTH
+        emphasis = pacing.haste * (pacing.off_peak_emphasis + math.exp(-(from_middle**2)))
         if self._overtime > 0:
             steady = SAFETY * self._overtime - self.lag
             usual = MAIN_TIME_HASTE * emphasis * self.main / moves_left + OVERTIME_SHARE * steady
@@ -118,6 +131,6 @@ class Clock:
             limit = (
                 self.main * (MOST_WITH_INCREMENT if gain > 0 else MOST_IN_SUDDEN_DEATH) - self.lag
             )
-        limit = min(limit, EXTENSION * usual, SAFETY * self.control.move_limit - self.lag)
+        limit = min(limit, pacing.extension * usual, SAFETY * self.control.move_limit - self.lag)
         limit = max(limit, 0.0)
         return Budget(min(max(usual, 0.0), limit), limit, self.main > 0 or self.stones > 1)
