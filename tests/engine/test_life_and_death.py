@@ -11,6 +11,7 @@ from helpers import drawn, vertices
 from kosumi.engine.go.board.layout import BLACK, BOTH, PASS, WHITE, board_points, point_at
 from kosumi.engine.go.counting import pass_alive_owner
 from kosumi.engine.go.game import Game, Move, Setup
+from kosumi.engine.go.play.endgame import allowed_moves
 from kosumi.engine.go.play.judgement import judge
 from kosumi.engine.go.play.player import RESIGN, Turn
 from kosumi.engine.go.rules import CHINESE, JAPANESE
@@ -125,11 +126,29 @@ def test_under_territory_rules_bent_four_is_dead_as_it_stands(player):
     assert finish(player, game, WHITE) == [PASS]
 
 
+def bent_four_beside_one_large_eye(rows=4):
+    marks = framed(BENT_FOUR)
+    marks[5 : 5 + rows, 6:10] = "."
+    marks[4, [7, 9]] = "X"
+    return marks
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_in_whatever_order_it_removes_ko_threats_it_keeps_its_eyes(tables, seed):
+    generator, points = np.random.default_rng(seed), board_points(SIZE)
+    game = game_of(bent_four_beside_one_large_eye(rows=2 + seed % 3), CHINESE)
+    while pass_alive_owner(game.position)[point_at(3, 0)] != BLACK:
+        found = judge(game, tables, None, rollouts=100)
+        moves = allowed_moves(game, BLACK, found, must_capture=False, may_be_strict=False)
+        assert found.dead[point_at(SIZE - 1, 3)] and moves.must_close
+        game.play(BLACK, int(generator.choice(points[moves.closing[:-1]])))
+        game.play(WHITE, PASS)
+    assert 0 < len(game.moves) <= 2 * 8
+
+
 @pytest.mark.parametrize("x_color", [BLACK, WHITE])
 def test_under_area_rules_it_removes_the_ko_threats_and_shows_bent_four_dead(player, x_color):
-    marks = framed(BENT_FOUR)
-    marks[5:9, 6:10] = "."
-    marks[4, [7, 9]] = "X"
+    marks = bent_four_beside_one_large_eye()
     # X wins by a point or two with the corner, and would lose by far without it.
     game = game_of(marks, CHINESE, x_color, komi=53.5 if x_color == BLACK else -53.5)
     in_corner = point_at(SIZE - 3, 0), point_at(SIZE - 1, 2)

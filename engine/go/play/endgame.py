@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..board.layout import BOTH, EMPTY, board_points
+from ..board.layout import BOTH, EMPTY, NEIGHBORS, POINTS, board_points
 from ..counting import SIGN, Judgement, around, lead_as_it_stands, pass_alive_owner, spread
 from ..game import Game
 
@@ -26,11 +26,15 @@ def as_moves(game: Game, mask: np.ndarray) -> np.ndarray:
 
 
 def _ko_threats_to_remove(game: Game, color: int, judgement: Judgement) -> np.ndarray:
-    """Mark the points of a player's area on which a stone helps to make it pass-alive."""
+    """Mark the points of a player's area on which a stone does most to make it pass-alive."""
     board = game.position.board
     own = (judgement.owner == color) & (board.color == EMPTY) & ~judgement.read_out
     own &= (pass_alive_owner(game.position) == EMPTY) & ~around(judgement.seki)
-    return own & around((board.color == EMPTY) | judgement.dead)
+    points = np.flatnonzero(own & around((board.color == EMPTY) | judgement.dead))
+    # A stone where the most empty points meet divides an eye. One at its rim only shrinks it, and
+    # enough of those would leave a dead shape.
+    room = (board.color[points[:, None] + NEIGHBORS] == EMPTY).sum(axis=1)
+    return np.isin(np.arange(POINTS), points[room == room.max(initial=0)])
 
 
 def _proved_moves(
