@@ -45,6 +45,11 @@ def around(mask: np.ndarray) -> np.ndarray:
     return np.any([np.roll(mask, step) for step in NEIGHBORS], axis=0)
 
 
+def count_neighbors(points: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Return, for each of some points of the board, how many of its neighbours are in the mask."""
+    return mask[np.add.outer(points, NEIGHBORS)].sum(axis=1)
+
+
 def spread(seeds: np.ndarray, within: np.ndarray) -> np.ndarray:
     """Return the points of `within` that are connected to `seeds`."""
     reached = seeds & within

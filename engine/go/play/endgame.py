@@ -4,8 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..board.layout import BOTH, EMPTY, NEIGHBORS, POINTS, board_points
-from ..counting import SIGN, Judgement, around, lead_as_it_stands, pass_alive_owner, spread
+from ..board.layout import BOTH, EMPTY, POINTS, board_points
+from ..counting import (
+    SIGN,
+    Judgement,
+    around,
+    count_neighbors,
+    lead_as_it_stands,
+    pass_alive_owner,
+    spread,
+)
 from ..game import Game
 
 
@@ -33,7 +41,7 @@ def _ko_threats_to_remove(game: Game, color: int, judgement: Judgement) -> np.nd
     points = np.flatnonzero(own & around((board.color == EMPTY) | judgement.dead))
     # A stone where the most empty points meet divides an eye. One at its rim only shrinks it, and
     # enough of those would leave a dead shape.
-    room = (board.color[points[:, None] + NEIGHBORS] == EMPTY).sum(axis=1)
+    room = count_neighbors(points, board.color == EMPTY)
     return np.isin(np.arange(POINTS), points[room == room.max(initial=0)])
 
 

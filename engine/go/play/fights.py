@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.jit import copy_record, new_record
 from ..board.chains import is_playable, play_stone
-from ..board.layout import BLACK, BOARD, BOTH, EDGE, EMPTY, NEIGHBORS, ORIGIN, POINTS, WHITE, Board
+from ..board.layout import BLACK, BOARD, BOTH, EDGE, EMPTY, ORIGIN, POINTS, WHITE, Board
 from ..board.reading import (
     CAPTURED,
     MOST_PLIES,
@@ -18,7 +18,7 @@ from ..board.reading import (
     UNKNOWN,
     read_capture,
 )
-from ..counting import Judgement, around, connected_areas, spread
+from ..counting import Judgement, around, connected_areas, count_neighbors, spread
 
 MOST_EMPTY = 12  # points in a fight; each one more takes three times as long
 FEWEST_OUTSIDE = 3  # liberties, for a wall to need no defence
@@ -103,7 +103,7 @@ class FightReader:
         """Confine play to at most MOST_POINTS points, and return them."""
         points = np.flatnonzero(playable)
         # The vital point of an eye is where most of its other points meet.
-        room = self._is_empty[points[:, None] + NEIGHBORS].sum(axis=1)
+        room = count_neighbors(points, self._is_empty)
         points = points[np.argsort(-room, kind="stable")]
         self._reader.points[: len(points)], self._reader.point_count = points, len(points)
         self._reader.question += 1
