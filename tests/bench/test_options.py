@@ -28,7 +28,11 @@ def idle_benchmarks(monkeypatch):
         ("accuracy --policy FILE", 1, "--policy goes with `bench value`"),
         ("--peer pachi", 1, "--peer goes with `bench rollouts`"),
         ("scoring --size 9", 0, "--size goes with"),
-        ("--visits 5", 0, "`bench ladders`, `bench endurance`, `bench tuning`, and is ignored"),
+        (
+            "--visits 5",
+            0,
+            "--visits goes with `bench ladders`, `bench endurance`, `bench tuning`, and is ignored",
+        ),
         ("--size 9 --seconds 1", 0, None),
         ("ladders --visits 5", 0, None),
     ],
