@@ -37,6 +37,10 @@ LADDERS, LADDER_VISITS = 500, 200
 ENDURANCE_GAMES, QUICK_VISITS = 1000, 50
 TUNING_GAMES, TUNING_MEMORY = 1000, 2**26  # bytes; each game starts with a new tree
 COMPARISONS = ("peer", "policy")  # options without which a run would not answer what was asked
+PASSED_ON = (  # to an engine in a process of its own
+    *("weights", "human_weights", "rollout_weights", "preset", "threads"),
+    *("device", "precision", "batch_size", "ray", "ray_workers"),
+)
 
 log = logging.getLogger(__name__)
 
@@ -181,9 +185,12 @@ def _scoring(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
 
 def _engine_command(options: argparse.Namespace, *extra: str) -> str:
-    words = ["--weights", options.weights, "--threads", options.threads]
-    words += ["--memory", f"{options.memory / 2**20}M"]
-    return shlex.join([sys.executable, "-m", "kosumi.cli", *map(str, words), *extra])
+    words = ["--memory", f"{options.memory / 2**20}M", *["--ensemble"] * options.ensemble]
+    words += [f"--set={change}" for change in options.set]
+    for name in PASSED_ON:
+        if (value := getattr(options, name)) is not None:
+            words.append(f"--{name.replace('_', '-')}={value}")
+    return shlex.join([sys.executable, "-m", "kosumi.cli", *words, *extra])
 
 
 def _start_up(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
@@ -276,7 +283,14 @@ READERS = {
     "latency": ("cluster",),
     "positions": (*_WITH_GAMES, "memory", "interrupt", "endurance", "policies", "tuning"),
 }
-_DEFAULTS = {"seconds": 4.0, "size": USUAL_SIZE, "games": [], "policy": []}
+_WHOLE_ENGINES = ("startup", "memory", "interrupt", "endurance")
+# The same for the engine's options that say what it may use. The others run on one core.
+RESOURCE_READERS = {
+    "threads": (*QUICK, "ceiling", "training", "recipes", "self-play", *_WHOLE_ENGINES),
+    "memory": ("scoring", *_WHOLE_ENGINES),
+    "ray": ("self-play", "cluster", *_WHOLE_ENGINES),
+}
+_DEFAULTS = {"seconds": 4.0, "size": USUAL_SIZE, "games": [], "policy": [], "threads": None}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -310,8 +324,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--labels", type=path, metavar="DIR", help="a teacher's, that were not trained on")
     add("--latency", type=number(1e-4, 1), help="of a stand-in's batch, in seconds; for cluster")
     add("--positions", type=whole(1), help="how many positions or games to use")
-    parser.set_defaults(**_DEFAULTS)
     add_engine_arguments(parser)
+    parser.set_defaults(**_DEFAULTS)
 
 
 def _format(value: object) -> str:
@@ -320,12 +334,20 @@ def _format(value: object) -> str:
     return f"{value:.{0 if value >= 100 else 3}f}" if isinstance(value, float) else str(value)
 
 
+def _is_asked_for(options: argparse.Namespace, name: str) -> bool:
+    if name == "memory":
+        return not options.memory_may_grow
+    if name == "threads":
+        return options.threads not in (None, 1)
+    return getattr(options, name) != _DEFAULTS.get(name)
+
+
 def _check_options(options: argparse.Namespace) -> None:
     """Speak up about each option that the chosen benchmarks will not read."""
-    for name, readers in READERS.items():
+    for name, readers in (READERS | RESOURCE_READERS).items():
         # A comparison is for one benchmark: of the quick ones, each takes another kind of peer.
         chosen = {options.what} if options.what or name in COMPARISONS else set(QUICK)
-        if getattr(options, name) != _DEFAULTS.get(name) and chosen.isdisjoint(readers):
+        if _is_asked_for(options, name) and chosen.isdisjoint(readers):
             message = f"--{name} goes with " + ", ".join(f"`bench {each}`" for each in readers)
             if name in COMPARISONS:
                 raise KosumiError(message)
@@ -336,6 +358,7 @@ def run(options: argparse.Namespace) -> None:
     """Measure, and print the figures."""
     _check_options(options)
     blueprint, figures = Blueprint(options), {}
+    options.threads = blueprint.options.threads
     compile_board()
     for name in [options.what] if options.what else QUICK:
         figures |= BENCHMARKS[name](options, blueprint)

@@ -2,11 +2,14 @@
 
 import inspect
 import re
+import shlex
+from dataclasses import replace
 
 import pytest
 
 from kosumi.cli import bench
-from kosumi.cli.main import main
+from kosumi.cli.engine_options import read_options
+from kosumi.cli.main import main, parse
 
 
 @pytest.mark.parametrize("name", bench.BENCHMARKS)
@@ -35,9 +38,23 @@ def idle_benchmarks(monkeypatch):
         ),
         ("--size 9 --seconds 1", 0, None),
         ("ladders --visits 5", 0, None),
+        ("ladders --threads 2", 0, "--threads goes with"),
+        ("tuning --memory 1G", 0, "--memory goes with"),
+        ("tuning --threads 1", 0, None),
+        ("endurance --threads 2 --memory 1G", 0, None),
     ],
 )
 def test_an_option_that_is_not_read_is_named(words, status, message, capsys, caplog):
     assert main(["bench", *words.split()]) == status
     errors = capsys.readouterr().err + caplog.text
     assert message in errors if message else "goes with" not in errors
+
+
+def test_an_engine_in_its_own_process_gets_the_network_and_search_options():
+    given = (
+        "bench endurance --weights none --preset alphago --set exploration=3 --threads 3 "
+        "--memory 1G --device cpu --precision float32 --batch-size 5 --ensemble"
+    )
+    options = parse(given.split())
+    passed = shlex.split(bench._engine_command(options))[3:]
+    assert read_options(parse(["gtp", *passed])) == replace(read_options(options), seconds=None)
