@@ -56,7 +56,8 @@ def opening(terms: Terms, number: int) -> Game:
     game = Game(
         Setup(terms.size, terms.komi, parse_rules(terms.rules), stones, WHITE if stones else BLACK)
     )
-    generator = np.random.default_rng([terms.seed, number // 2])
+    # With a handicap the colours stay as they are, so a shared opening would give one game twice.
+    generator = np.random.default_rng([terms.seed, number if stones else number // 2])
     for point in generator.permutation(board_points(terms.size)).tolist():
         lines = [min(n, terms.size - 1 - n) for n in row_and_column(point)]
         is_open = min(lines) >= NEAREST_LINE and max(lines) <= FARTHEST_LINE

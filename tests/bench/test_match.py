@@ -122,6 +122,11 @@ def test_openings_come_in_pairs():
     assert len(lines[0]) == 4 and lines[0] == lines[1] != lines[2]
 
 
+def test_each_handicap_game_has_an_opening_of_its_own():
+    terms = Terms("", "", handicap=5, opening_moves=2)
+    assert len({tuple(opening(terms, number).moves) for number in range(6)}) == 6
+
+
 def test_an_engine_that_exits_before_its_first_word_is_an_error(tmp_path):
     with pytest.raises(KosumiError, match="has exited"):
         Match(Terms(f"{sys.executable} -c pass", script()), tmp_path, str, 60).run(1)
