@@ -83,6 +83,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of each block's loss against the teacher's trunk",
     )
 
+    add = stage("average", "the mean of several networks from one run", []).add_argument
+    add("networks", nargs="+", type=path, metavar="FILE")
+    add("--out", type=path, required=True, metavar="FILE")
+
     add = stage("reinforce", "improve the --initial policy", [playing], "paper").add_argument
     add("--baseline", type=path, metavar="FILE", help="a value network; default: a baseline of 0")
     add("--step-games", type=whole(1, 10**5), help="games for each step")

@@ -14,6 +14,7 @@ from ..nets.architectures.operations import Network
 from ..nets.loading import load_network
 from ..nets.portable import PortableEvaluator
 from ..nets.train.arena import Arena
+from ..nets.train.averaging import average_networks
 from ..nets.train.go.distill import REUSE, TeacherSamples
 from ..nets.train.go.expert_moves import ExpertMoves
 from ..nets.train.go.fresh_labels import FreshLabels
@@ -106,6 +107,11 @@ def _distill(options: argparse.Namespace) -> Path:
     return train_network(samples, recipe, options.out, options.minutes)
 
 
+def _average(options: argparse.Namespace) -> Path:
+    average_networks(options.networks, options.out)
+    return options.out
+
+
 def _arena(options: argparse.Namespace, size: int | None, has_draws: bool) -> tuple[Arena, dict]:
     """Return the arena, and the terms that a resumed run must share."""
     assert size
@@ -167,6 +173,7 @@ STAGES = {
     "supervised": _supervised,
     "label": _label,
     "distill": _distill,
+    "average": _average,
     "reinforce": _reinforce,
     "value": _value,
     "alphago-zero": _self_play,
