@@ -134,6 +134,12 @@ def test_surprising_labels_are_shown_more_often():
     np.testing.assert_allclose(showing_weights(np.zeros(4)), 1)
 
 
+def test_no_labels_are_left_waiting_when_a_run_ends():
+    wanted = [fresh_labels.wanted_waiting(10**4 * part, part / 100) for part in range(101)]
+    assert wanted[:3] == [0, 10**4, 2 * 10**4] and wanted[50] == fresh_labels.MOST_WAITING
+    assert wanted[-2:] == [pytest.approx(5000), 0]
+
+
 def test_fresh_labels_are_shown_a_few_times_and_dropped(teacher, network, monkeypatch):
     monkeypatch.setattr(fresh_labels, "JOB_POSITIONS", 16)
     monkeypatch.setattr(fresh_labels, "MOST_WAITING", 100)

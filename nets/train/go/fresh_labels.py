@@ -1,5 +1,6 @@
 """Distillation from labels that are made as they are needed, shown a few times, and dropped."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,7 +21,6 @@ from .teacher import Teacher
 
 JOB_POSITIONS = 128  # that a worker labels at once, all on one board
 # Samples that wait to be shown, so that a batch mixes many games and a label's showings lie apart.
-# A young run keeps fewer: as many as it has seen.
 MOST_WAITING = 60_000
 SURPRISE_SHARE = 0.5  # of the showings go by surprise, and the rest evenly (Wu, "KataGo Methods")
 MOST_SURPRISE = 5.0  # times the mean
@@ -49,6 +49,15 @@ def showing_weights(surprises: np.ndarray) -> np.ndarray:
     """Return how often to show each label, as a multiple of the mean."""
     relative = np.minimum(surprises / max(surprises.mean(), 1e-9), MOST_SURPRISE) + 1e-9
     return 1 - SURPRISE_SHARE + SURPRISE_SHARE * relative / relative.mean()
+
+
+def wanted_waiting(seen: int, fraction: float) -> float:
+    """Return how many samples to keep waiting, after so many and this fraction of a run's time.
+
+    A young run keeps as many as it has seen, and an old one no more than it has time to show.
+    """
+    to_come = seen * (1 - fraction) / fraction if fraction else math.inf
+    return min(seen, MOST_WAITING, to_come / 2)
 
 
 class FreshLabels:
@@ -117,7 +126,7 @@ class FreshLabels:
                 if len(waiting) >= batch_count(count, size, commonest)
             }
             lengths = np.array([len(waiting) for waiting in ready.values()])
-            if lengths.sum() > min(seen, MOST_WAITING):
+            if lengths.sum() > wanted_waiting(seen, fraction):
                 break
             self._label(generator)
         counts = np.array([batch_count(count, size, commonest) for size in ready])

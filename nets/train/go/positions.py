@@ -40,9 +40,9 @@ from .games import PackedGame
 from .ladders import make_ladder
 
 NO_MOVE = -1
-# How often each kind is picked. An ending yields about ten positions, and an own game sixty.
+# How often each kind is picked. An ending yields dozens of positions, and an own game eighty.
 KIND_SHARES = {
-    "record": 0.384,
+    "record": 0.389,
     "variation": 0.26,
     "weak": 0.1,
     "fight": 0.1,
@@ -50,7 +50,7 @@ KIND_SHARES = {
     "enclosure": 0.05,
     "chase": 0.02,
     "pass": 0.013,
-    "ending": 0.011,
+    "ending": 0.006,
     "own game": 0.002,
 }
 FEWEST_RECORDS = 100  # a size with fewer also gets folded ones, in proportion
@@ -69,7 +69,7 @@ HANDICAP_SHARE = 0.4  # of the engine's own games
 MEAN_DETOUR, MEAN_LADDER_DETOUR, MEAN_CHASE = 3, 1.5, 8  # moves
 VARIATION_TEMPERATURE = 1.1  # a search also tries the unlikely
 GAME_TEMPERATURES = (0.5, 1.2)
-KEPT_SHARE, KEPT_SHARE_NEAR_END = 0.18, 0.5  # of a game's positions, which are much alike
+KEPT_SHARE, KEPT_SHARE_NEAR_END = 0.25, 0.5  # of a game's positions, which are much alike
 NEAR_END = 0.03  # the probability of passing
 LONGEST_GAME = 1.5  # moves a point
 
@@ -168,11 +168,13 @@ class PositionSource:
                 return Example(ladder.position)
         return None
 
-    def _even_out(self, position: Position, share: float = EVENED_SHARE) -> Position:
+    def _even_out(
+        self, position: Position, share: float = EVENED_SHARE, known: Evaluation | None = None
+    ) -> Position:
         """Often shift the komi by about the lead: a decided game teaches the value little."""
         if (
             self._generator.random() < share
-            and (lead := self._evaluate(position).score) is not None
+            and (lead := (known or self._evaluate(position)).score) is not None
         ):
             shape, sign = shape_of(position.board), 1 if position.to_move == BLACK else -1
             # Without the noise, a strange komi would give away who leads on the board.
@@ -205,11 +207,6 @@ class PositionSource:
         symmetry = int(self._generator.integers(len(turned_moves(shape_of(position.board)))))
         return evaluate_positions(self._player, self._encoder, [position], [symmetry])
 
-    def _policy(self, position: Position, temperature: float) -> tuple[np.ndarray, np.ndarray]:
-        moves = np.empty(MAX_MOVES, np.int16)
-        moves = moves[: list_legal_moves(position, moves)]
-        return moves, softmax(self._evaluate(position).logits[0, moves] / temperature)
-
     def _play(self, position: Position, moves: np.ndarray, odds: np.ndarray) -> None:
         sums = np.cumsum(odds)
         move = moves[min(np.searchsorted(sums, self._generator.random() * sums[-1]), len(sums) - 1)]
@@ -222,7 +219,7 @@ class PositionSource:
         length = self._generator.geometric(1 / (MEAN_CHASE if kind == "chase" else mean_length))
         for step in range(length):
             if kind == "variation":
-                moves, odds = self._policy(position, VARIATION_TEMPERATURE)
+                moves, odds = _policy(position, self._evaluate(position), VARIATION_TEMPERATURE)
             else:
                 moves, odds = tree_policy(self._tables, position)
             if kind == "chase":
@@ -235,13 +232,23 @@ class PositionSource:
         """Yield some positions on the way to both passes; a search evaluates the last one too."""
         temperature = self._generator.uniform(*GAME_TEMPERATURES)
         for _ in range(int(LONGEST_GAME * shape_of(position.board).points)):
-            moves, odds = self._policy(position, temperature)
+            opinion = self._evaluate(position)
+            moves, odds = _policy(position, opinion, temperature)
             is_near_end = odds[-1] > NEAR_END or position.passes > 0
             if self._generator.random() < (KEPT_SHARE_NEAR_END if is_near_end else KEPT_SHARE):
-                yield Example(self._even_out(copy_record(position)))
+                yield Example(self._even_out(copy_record(position), known=opinion))
             if position.passes >= 2:
                 return
             self._play(position, moves, odds)
+
+
+def _policy(
+    position: Position, opinion: Evaluation, temperature: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the legal move indices, and their probabilities."""
+    moves = np.empty(MAX_MOVES, np.int16)
+    moves = moves[: list_legal_moves(position, moves)]
+    return moves, softmax(opinion.logits[0, moves] / temperature)
 
 
 def _chasing_moves(position: Position, is_first: bool) -> np.ndarray:
