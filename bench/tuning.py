@@ -39,7 +39,7 @@ FACTORS: Factors = {
     "best_move_emphasis": (0.0, 1.5),
     "haste": (0.75, 1.35),
     "middle_game": (0.15, 0.45),
-    "off_peak_emphasis": (0.3, 1.2),
+    "off_peak_emphasis": (0.6, 1.8),
     "extension": (1.25, 4.0),
 }
 VISITS_A_SECOND, VISITS_BETWEEN_CHECKS = 40, 4

@@ -67,7 +67,7 @@ def test_the_middle_game_gets_the_most_time():
         spent.append(clock.budget(361, move, 361 - move).usual)
         clock.charge(spent[-1])
     assert 30 < spent.index(max(spent)) < 75
-    assert max(spent) > 1.8 * max(spent[0], spent[-1])
+    assert max(spent) > 1.25 * max(spent[0], spent[-1])
     assert sum(spent) > 600
 
 

@@ -12,7 +12,7 @@ SAFETY = 0.95  # of the time that running out of would lose the game, or a perio
 EXTENSION = 2.5  # times the usual, for a search that is undecided
 MIDDLE_GAME, MIDDLE_GAME_WIDTH = 0.3, 0.2  # in moves for each point of the board
 LONGEST_GAME = 2  # likewise; where the papers cut a game off
-OFF_PEAK_EMPHASIS = 0.6  # a move's share of the time outside the middle game, which adds up to 1
+OFF_PEAK_EMPHASIS = 1.2  # times the even share of the time; the middle game adds up to 1 to it
 
 # Our moves still to come: the most of three estimates, and a few more.
 USUAL_MOVES = 0.42  # for each point, in a whole game
