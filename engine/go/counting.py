@@ -38,6 +38,9 @@ class Judgement:
     # that get the best out of those.
     read_out: np.ndarray = field(default_factory=partial(np.zeros, POINTS, bool))
     deciding: np.ndarray = field(default_factory=partial(np.zeros, (BOTH, POINTS), bool))
+    # Dead stones that no reading has proved dead and that might live by moving first, with the
+    # points and stones whose fate hangs on theirs.
+    unproved: np.ndarray = field(default_factory=partial(np.zeros, POINTS, bool))
 
 
 def around(mask: np.ndarray) -> np.ndarray:

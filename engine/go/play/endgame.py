@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..board.layout import BOTH, EMPTY, POINTS, board_points
+from ..board.chains import liberties_after
+from ..board.layout import BOTH, EDGE, EMPTY, NEIGHBORS, POINTS, board_points
+from ..board.position import SIMPLE_KO, SUPERKO_MEMORY, Position
 from ..counting import (
     SIGN,
     Judgement,
@@ -16,6 +18,9 @@ from ..counting import (
 )
 from ..game import Game
 
+# Under territory rules a move at home costs a point. A lead that is no larger is not spent on that.
+SPARE_POINTS = 2
+
 
 @dataclass(frozen=True)
 class AllowedMoves:
@@ -24,7 +29,7 @@ class AllowedMoves:
     allowed: np.ndarray
     closing: np.ndarray  # moves that bring the game to an end, played unless another is better
     pass_now: bool = False
-    must_close: bool = False  # reading has shown that any closing move is better than a pass
+    must_close: bool = False  # any closing move is better than a pass, whatever the search says
     urgency: int = 1  # multiplies what a closing move may seem to cost
 
 
@@ -62,6 +67,33 @@ def _proved_moves(
     return wanted, spread(kills, judgement.read_out) & ~wanted
 
 
+def _proving_moves(game: Game, color: int, judgement: Judgement) -> np.ndarray:
+    """Mark the attacks on stones that only an estimate calls dead, if the win rests on them.
+
+    Such a move risks little, since the game is lost anyway if the stones can live.
+    """
+    board, lead = game.position.board, SIGN[color] * judgement.black_lead
+    at_stake, attacks = judgement.unproved & (judgement.owner == color), np.zeros(POINTS, bool)
+    # A point that changes hands counts twice.
+    if SPARE_POINTS * game.setup.rules.territory < lead <= 2 * at_stake.sum():
+        liberties = around(at_stake & judgement.dead) & (board.color == EMPTY)
+        vital = around(liberties) & at_stake & (board.color == EMPTY)
+        for point in np.flatnonzero(liberties | vital).tolist():
+            is_own_eye = np.isin(board.color[np.add(point, NEIGHBORS)], (color, EDGE)).all()
+            attacks[point] = not is_own_eye and liberties_after(board, point, color) > 1
+    return attacks
+
+
+def _has_come_round(position: Position, color: int) -> bool:
+    """Tell whether the opponent has passed in a position that has stood before and come back."""
+    if position.ko_rule != SIMPLE_KO or not position.passes or position.to_move != color:
+        return False
+    slots = np.arange(position.move_count)[-SUPERKO_MEMORY:] % SUPERKO_MEMORY
+    is_same = position.past_hash[slots] == position.board.hash
+    last_change = np.flatnonzero(~is_same).max(initial=0)
+    return bool(np.any((is_same & (position.past_mover[slots] != color))[:last_change]))
+
+
 def allowed_moves(
     game: Game, color: int, judgement: Judgement | None, must_capture: bool, may_be_strict: bool
 ) -> AllowedMoves:
@@ -78,6 +110,10 @@ def allowed_moves(
     closing = np.zeros_like(allowed)
     if judgement is None:
         return AllowedMoves(allowed, closing)
+    if _has_come_round(position, color):
+        # Without superko nothing else would end the game, and another round can gain nothing.
+        allowed[-1] = closing[-1] = True
+        return AllowedMoves(allowed, closing, pass_now=True)
     allowed[:-1] &= ~judgement.seki[points]
 
     lead = SIGN[color] * judgement.black_lead
@@ -96,6 +132,10 @@ def allowed_moves(
     if victims.any() and (is_strict or (may_be_strict and could_cost_the_game)):
         captures = sound & as_moves(game, around(victims))
         return AllowedMoves(allowed | captures, captures if is_settled else closing)
+
+    if (attacks := allowed & as_moves(game, _proving_moves(game, color, judgement))).any():
+        allowed[-1] = is_settled
+        return AllowedMoves(allowed, attacks if is_settled else closing, must_close=is_settled)
 
     # Where only an estimate doubts a chain, the search decides. Under area rules a move is free.
     doubted = (judgement.unsettled | victims & judgement.disputed) & ~judgement.read_out

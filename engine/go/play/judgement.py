@@ -9,7 +9,15 @@ from ...search.inputs import Encoder
 from ...search.settings import SearchSettings
 from ..adapters.search import evaluate_positions
 from ..board.layout import BLACK, BOTH, EDGE, EMPTY, POINTS, WHITE, Board, board_points
-from ..counting import SIGN, Judgement, around, connected_areas, count_without, pass_alive_owner
+from ..counting import (
+    SIGN,
+    Judgement,
+    around,
+    connected_areas,
+    count_without,
+    pass_alive_owner,
+    spread,
+)
 from ..features.symmetry import turned_moves
 from ..game import Game
 from ..rollout.ownership import rollout_ownership
@@ -20,12 +28,14 @@ ROLLOUTS = 400
 CAREFUL_ROLLOUTS = 100  # with fewer, a close call is only noise
 # Ownership, from the side of the stones or the area in question.
 SURE_ABOVE, CLOSE_CALL, CERTAINLY_DEAD = 0.6, 0.25, -0.5
+# With the opponent to move: for the owner of dead stones' points, and of the points around them.
+PROVED_ABOVE, AT_STAKE_BELOW = 0.7, 0.9
 LARGEST_FIGHT = 0.3  # of the board; a larger doubtful area is a game that is far from over
 TELLING_MOVE = 0.4  # the gap between the two turns' estimates of a chain that is no mere noise
 GLANCE_ROLLOUTS = 8  # with no more, nothing is read exactly
 STEPS_A_ROLLOUT = 500  # of exact reading, which then takes less time than the rollouts
 ROLLOUT_SECONDS = 0.001  # a cautious figure, with its share of the reading
-SMALL_BOARD = 64  # points
+SMALL_BOARD = 81  # points
 TELLING_GAP = 8  # neutral points
 SMALLEST_OPEN_AREA = 5  # points; fewer behind an open border are dame that the players left
 
@@ -113,17 +123,24 @@ def _spare_sekis(game: Game, counted: Judgement, health: np.ndarray) -> Judgemen
     return counted
 
 
-def _read_fights(game: Game, counted: Judgement, health: np.ndarray, steps: int) -> Judgement:
-    """Put exact answers in place of the estimate, wherever a fight is small enough."""
+def _read_fights(
+    game: Game, counted: Judgement, health: np.ndarray, steps: int
+) -> tuple[Judgement, np.ndarray]:
+    """Put exact answers in place of the estimate, wherever a fight is small enough.
+
+    Also returns the points of all those fights, bool [POINTS].
+    """
     board, dead, unsettled = game.position.board, counted.dead, counted.unsettled
     reader = FightReader(board, safe_stones(board, counted, health > SURE_ABOVE), steps)
     read_out, deciding = np.zeros(POINTS, bool), np.zeros((BOTH, POINTS), bool)
+    is_exact = np.zeros(POINTS, bool)
     for area in reader.areas():
         # Territory rules allow no ko threats in settling life and death. Under area rules, all can
         # be removed at no cost, but for the sacrifice of a seki.
         sekis = len(list(connected_areas(counted.seki & ~area))) * (not game.setup.rules.territory)
         if not (fight := reader.read(area, sekis)):
             continue
+        is_exact |= area
         dead = np.where(area, fight.dead, dead)
         unsettled = np.where(area, fight.unsettled, unsettled)
         at_stake = fight.unsettled | (fight.dead & (health > CERTAINLY_DEAD))
@@ -133,7 +150,16 @@ def _read_fights(game: Game, counted: Judgement, health: np.ndarray, steps: int)
                 deciding[color, reader.best_moves(area, at_stake, color, sekis)] = True
     if not np.array_equal(dead, counted.dead):
         counted = count_without(game, np.flatnonzero(dead))
-    return replace(counted, unsettled=unsettled, read_out=read_out, deciding=deciding)
+    return replace(counted, unsettled=unsettled, read_out=read_out, deciding=deciding), is_exact
+
+
+def _unproved(counted: Judgement, by_turn: np.ndarray, is_exact: np.ndarray) -> np.ndarray:
+    """Return `Judgement.unproved`, given the result of `ownership_by_turn`."""
+    unproved = np.zeros(POINTS, bool)
+    for color, attacked in zip((WHITE, BLACK), by_turn, strict=True):
+        hold = np.where((counted.owner == color) & ~is_exact, SIGN[color] * attacked, 1)
+        unproved |= spread(counted.dead & (hold < PROVED_ABOVE), hold < AT_STAKE_BELOW)
+    return unproved
 
 
 def judge(
@@ -155,10 +181,14 @@ def judge(
     if is_careful:
         counted = _settle_fights(game, counted, np.where(unsettled, 1, health), ownership)
         counted = _spare_sekis(game, counted, health)
-    counted = replace(counted, unsettled=unsettled)
+    counted, is_exact = replace(counted, unsettled=unsettled), np.zeros(POINTS, bool)
     if rollouts > GLANCE_ROLLOUTS:
-        counted = _read_fights(game, counted, health, rollouts * STEPS_A_ROLLOUT)
-    counted = replace(counted, disputed=counted.dead & (health > CERTAINLY_DEAD))
+        counted, is_exact = _read_fights(game, counted, health, rollouts * STEPS_A_ROLLOUT)
+    counted = replace(
+        counted,
+        disputed=counted.dead & (health > CERTAINLY_DEAD),
+        unproved=_unproved(counted, by_turn, is_exact),
+    )
 
     living = np.where(counted.dead, 0, SIGN[colors])
     is_open = np.zeros(POINTS, bool)
