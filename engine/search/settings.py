@@ -89,7 +89,7 @@ class SearchSettings:
 
 
 PRESETS = {
-    # Tuned by matches with the shipped network, whose values are better without rollouts.
+    # Tuned by matches with Kosumi's own network, whose values are better without rollouts.
     "default": SearchSettings(
         exploration=1.0,
         spread_share=0.85,

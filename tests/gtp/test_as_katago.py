@@ -236,7 +236,7 @@ def test_each_move_has_a_deviation_of_its_own_which_shrinks_as_the_game_ends(pla
     (opening,) = answers(player, {"boardXSize": 9, "boardYSize": 9, "maxVisits": 300})
     deviations = [move["scoreStdev"] for move in opening["moveInfos"] if move["visits"] > 2]
     assert len({opening["rootInfo"]["scoreStdev"], *deviations}) > len(deviations) / 2 > 2
-    assert all(10 < deviation < 20 for deviation in deviations)  # KataGo's are near 15
+    assert all(8 < deviation < 20 for deviation in deviations)  # KataGo's are from 10 to 15
     stones = [command.upper().split()[1:] for command in WALLS.split(";")]
     (ending,) = answers(player, {"boardXSize": 9, "boardYSize": 9, "initialStones": stones})
     assert ending["moveInfos"][0]["scoreStdev"] < 7

@@ -88,16 +88,18 @@ def test_short_and_long_searches_see_the_same_positions(evaluator, tables):
 
 def test_a_mixed_queue_keeps_each_querys_own_settings(evaluator, tables):
     allowed = [{"player": "B", "moves": ["A1"], "untilDepth": 1}]
+    # On an empty board, no temperature separates a move from its mirror images.
+    opening = {"maxVisits": MOST_VISITS, "moves": [["B", "C3"], ["W", "F4"]]}
     kinds = [
         {"maxVisits": 1, "allowMoves": allowed},
-        {"maxVisits": MOST_VISITS, "rootPolicyTemperature": 0.05},
-        {"maxVisits": MOST_VISITS, "rootPolicyTemperature": 50},
+        opening | {"rootPolicyTemperature": 0.05},
+        opening | {"rootPolicyTemperature": 3},
         {"maxVisits": MOST_VISITS, "overrideSettings": {"maxTime": 0}},
         {"maxVisits": MOST_VISITS, "boardXSize": 25, "boardYSize": 25},
         {"maxVisits": 100, "komi": 1},
         {"maxVisits": 4, "boardXSize": 5, "komi": -30},
     ]
-    queries = [kind | {"id": str(n), "moves": []} for n, kind in enumerate(kinds)]
+    queries = [{"id": str(n), "moves": []} | kind for n, kind in enumerate(kinds)]
     replies = sorted(answers(evaluator, tables, *queries, threads=3), key=lambda r: r["id"])
     allowed, cold, hot, hurried, *rest = replies
     assert [move["move"] for move in allowed["moveInfos"]] == ["A1"]
