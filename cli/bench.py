@@ -38,7 +38,7 @@ ENDURANCE_GAMES, QUICK_VISITS = 1000, 50
 TUNING_GAMES, TUNING_MEMORY = 1000, 2**26  # bytes; each game starts with a new tree
 COMPARISONS = ("peer", "policy")  # options without which a run would not answer what was asked
 PASSED_ON = (  # to an engine in a process of its own
-    *("weights", "human_weights", "rollout_weights", "preset", "threads"),
+    *("weights", "human_weights", "rollout_weights", "preset", "threads", "seed"),
     *("device", "precision", "batch_size", "ray", "ray_workers"),
 )
 

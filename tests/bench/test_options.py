@@ -53,7 +53,7 @@ def test_an_option_that_is_not_read_is_named(words, status, message, capsys, cap
 def test_an_engine_in_its_own_process_gets_the_network_and_search_options():
     given = (
         "bench endurance --weights none --preset alphago --set exploration=3 --threads 3 "
-        "--memory 1G --device cpu --precision float32 --batch-size 5 --ensemble"
+        "--memory 1G --device cpu --precision float32 --batch-size 5 --ensemble --seed 7"
     )
     options = parse(given.split())
     passed = shlex.split(bench._engine_command(options))[3:]
