@@ -70,7 +70,7 @@ def _proved_moves(
 def _proving_moves(game: Game, color: int, judgement: Judgement) -> np.ndarray:
     """Mark the attacks on stones that only an estimate calls dead, if the win rests on them.
 
-    Such a move risks little, since the game is lost anyway if the stones can live.
+    Such a move risks little, since the game may be lost if the stones can live.
     """
     board, lead = game.position.board, SIGN[color] * judgement.black_lead
     at_stake, attacks = judgement.unproved & (judgement.owner == color), np.zeros(POINTS, bool)
