@@ -21,8 +21,8 @@ from kosumi.nets.train.go.folding import fold_game
 from kosumi.nets.train.go.fresh_labels import FreshLabels, showing_weights
 from kosumi.nets.train.go.games import PackedGame
 from kosumi.nets.train.go.labels import LabelStore
-from kosumi.nets.train.go.ladders import make_ladder
-from kosumi.nets.train.go.teacher import SIZE_SHARES, Teacher
+from kosumi.nets.train.go.ladders import make_ladder, mistaken_points
+from kosumi.nets.train.go.teacher import MISTAKE_ODDS, SIZE_SHARES, Teacher
 
 
 def packed(size, text):
@@ -74,6 +74,49 @@ def test_gnu_go_agrees_about_which_ladders_work(tmp_path):
     # GNU Go also reads nets and loose ladders, which can catch stones that a ladder cannot.
     assert all(dies for dies, works in zip(found, expected, strict=True) if works)
     assert np.mean(np.equal(found, expected)) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("breaker", "last_moves", "expected"),
+    [
+        ("T1", "", []),
+        ("T1", "H6", ["G7"]),
+        ("Q16", "", ["H6"]),
+        ("Q16", "H6", []),
+        ("Q16", "G7 H6", []),  # the stones are out
+        ("T1", "H6 A19 G7 A18", []),  # they are captured
+    ],
+)
+def test_running_a_lost_ladder_and_chasing_a_broken_one_are_mistakes(breaker, last_moves, expected):
+    # Black chases E5 towards the upper right, where White's second move may wait.
+    record = packed(19, f"D5 E5 E4 {breaker} F4 T2 E6 F5 G5 F6 F7 G6 {last_moves}")
+    chased = Move(WHITE, parse_vertex("E5", 19))
+    found = mistaken_points(record.position(len(record.moves)), chased)
+    assert [format_vertex(point, 19) for point in found] == expected
+
+
+def test_the_mistakes_of_made_up_ladders_are_their_next_moves():
+    generator, base, kinds = np.random.default_rng(0), Game().position, Counter()
+    for number in range(200):
+        if ladder := make_ladder(base, 1 + number // 2 % 12, number % 2 == 0, generator):
+            expected = [ladder.next_point] if ladder.is_mistake else []
+            assert mistaken_points(ladder.position, ladder.chased) == expected
+            kinds[ladder.is_running, ladder.works] += 1
+    assert len(kinds) == 4
+
+
+def test_labels_lower_the_odds_of_a_ladder_mistake_and_of_no_other_move(teacher, monkeypatch):
+    monkeypatch.setattr(positions, "KIND_SHARES", {"ladder": 1.0})
+    examples = teacher.examples(9, 40, np.random.default_rng(0))
+    plain = [example._replace(mistakes=()) for example in examples]
+    corrected, given = (
+        teacher.label_examples(9, each, np.random.default_rng(0)).logits.astype(np.float32)
+        for each in (examples, plain)
+    )
+    assert 4 < sum(bool(example.mistakes) for example in examples) < 36
+    for example, after, before in zip(examples, corrected, given, strict=True):
+        before[list(example.mistakes)] += np.log(MISTAKE_ODDS)
+        np.testing.assert_allclose(after, before - before.max(), atol=0.03)
 
 
 def test_a_folded_game_keeps_its_corners_and_drops_its_middle():

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine.base.jit import copy_record, new_record
+from ....engine.go.board.chains import any_liberty, is_playable, liberties_after
 from ....engine.go.board.ladders import LADDER_READER, is_laddered
 from ....engine.go.board.layout import (
     BOTH,
     EMPTY,
     NEIGHBORS,
+    NO_POINT,
     STRIDE,
     board_points,
     shape_of,
@@ -20,6 +22,7 @@ from ....engine.go.game import Move
 PLACES_TRIED = 40
 BREAKER_SHARE = 0.4  # of the ladders: a stone of the runner's is put near the path
 LEAST_AHEAD = 2  # steps that are still open when the position is taken
+LADDER_LIBERTIES = 2  # of the chased stones, after each extension
 
 
 class Ladder(NamedTuple):
@@ -30,6 +33,7 @@ class Ladder(NamedTuple):
     next_point: int
     is_running: bool  # the player to move is in atari; otherwise the opponent has just run
     works: bool  # the chased stones die
+    chased: Move  # the first of them
 
     @property
     def is_mistake(self) -> bool:
@@ -92,4 +96,30 @@ def make_ladder(
     works = is_laddered(new_record(LADDER_READER), position.board, start, atari)
     if is_running:
         put(atari, BOTH - runner)
-    return Ladder(position, moves, head if is_running else atari, is_running, bool(works))
+    next_point = head if is_running else atari
+    return Ladder(position, moves, next_point, is_running, bool(works), Move(runner, start))
+
+
+def mistaken_points(position: Position, chased: Move) -> list[int]:
+    """Return where the player to move would run a lost ladder, or chase a broken one.
+
+    Only the chain of the stone `chased` is looked at, if that is still on the board.
+    """
+    board, (runner, stone) = position.board, chased
+    is_running, head = position.to_move == runner, int(board.head[stone])
+    liberties = 1 if is_running else LADDER_LIBERTIES
+    if board.color[stone] != runner or board.liberties[head] != liberties:
+        return []
+    reader, first = new_record(LADDER_READER), int(any_liberty(board, head))
+    if is_running:
+        return [first] if is_laddered(reader, board, stone, NO_POINT) else []
+    second, mistakes = first ^ int(board.liberty_xor[head]), []
+    for atari, extension in ((first, second), (second, first)):
+        if is_playable(board, atari, BOTH - runner) and not is_laddered(
+            reader, board, stone, atari
+        ):
+            play(after := copy_record(position), atari, BOTH - runner)
+            # An atari from the other side lets the stones out at once, and is often the best move.
+            if liberties_after(after.board, extension, runner) <= LADDER_LIBERTIES:
+                mistakes.append(atari)
+    return mistakes

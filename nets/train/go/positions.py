@@ -37,7 +37,7 @@ from ...architectures.operations import mean_side
 from .fights import enclose_group, fight_move
 from .folding import fold_game
 from .games import PackedGame
-from .ladders import make_ladder
+from .ladders import make_ladder, mistaken_points
 
 NO_MOVE = -1
 # How often each kind is picked. An ending yields dozens of positions, and an own game eighty.
@@ -79,6 +79,7 @@ class Example(NamedTuple):
 
     position: Position
     played: int = NO_MOVE
+    mistakes: tuple[int, ...] = ()  # move indices that run a lost ladder, or chase a broken one
 
 
 def games_by_size(games: Sequence[PackedGame]) -> dict[Size, list[PackedGame]]:
@@ -165,7 +166,9 @@ class PositionSource:
                 self._even_out(ladder.position)
                 if generator.random() < FIGHTING_ON_SHARE:
                     self._detour(ladder.position, "variation", mean_length=MEAN_LADDER_DETOUR)
-                return Example(ladder.position)
+                points = mistaken_points(ladder.position, ladder.chased)
+                mistakes = tuple(move_of_point(point, shape) for point in points)
+                return Example(ladder.position, mistakes=mistakes)
         return None
 
     def _even_out(

@@ -1,6 +1,7 @@
 """Labelling positions with a stronger network's whole output."""
 
 import logging
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -39,6 +40,9 @@ FILE_POSITIONS = 512
 LEAST_BATCH = 16  # positions that are encoded in one call
 OWNERSHIP_ROLLOUTS = 8
 FIXED_KOMI = 7.5  # what a teacher with no komi input was trained for
+# A teacher's policy goes on with a bad ladder far more often than its own search would. The odds of
+# such a move are multiplied by this, and not by zero, since now and then it is the best.
+MISTAKE_ODDS = 0.1
 
 log = logging.getLogger(__name__)
 
@@ -93,8 +97,9 @@ class Teacher:
             outputs.append(self._completed(result, some, generator))
         given, value, score, ownership, deviation = map(np.concatenate, zip(*outputs, strict=True))
         logits, moves = np.full(given.shape, -np.inf, np.float16), np.empty(MAX_MOVES, np.int16)
-        for index, position in enumerate(positions):
-            legal = moves[: list_legal_moves(position, moves)]
+        for index, example in enumerate(examples):
+            given[index, list(example.mistakes)] += math.log(MISTAKE_ODDS)
+            legal = moves[: list_legal_moves(example.position, moves)]
             logits[index, legal] = given[index, legal] - given[index, legal].max()
         return Labels(
             *_packed_inputs(KOSUMI, size, positions),
