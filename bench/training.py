@@ -16,6 +16,8 @@ from ..nets.train.recipes import RECIPES
 from ..nets.train.samples import Batch
 
 SET_SHARE = 0.12  # of the input planes, about as in games
+KERNEL_METHODS = ("kernels", "int16_kernels")  # the second is what `distill` uses
+METHODS = ("plain_jax", "jax_devices", *KERNEL_METHODS)
 STAGE_LOSSES = {
     "supervised": ExpertMoves.loss_weights,
     "reinforce": reinforce.LOSS_WEIGHTS,
@@ -46,9 +48,14 @@ def first_step(stage: str, recipe: Recipe) -> tuple[float, float]:
 def training_rate(
     architecture: KosumiNetwork, size: int, seconds: float, method: str, cores: int
 ) -> float:
-    """Return samples a second by `plain_jax`, `jax_devices` or `kernels`, before any use of JAX."""
+    """Return samples a second by one of the `METHODS`. Call it before any use of JAX."""
     start_jax(cpu_devices=cores if method == "jax_devices" else 1)
-    recipe = Recipe(architecture, 16 * cores, kernel_threads=cores if method == "kernels" else 0)
+    recipe = Recipe(
+        architecture,
+        batch_size=16 * cores,
+        kernel_threads=cores if method in KERNEL_METHODS else 0,
+        is_int16=method == "int16_kernels",
+    )
     count, batch = recipe.batch_size, _random_batch(architecture.encoding, size, recipe.batch_size)
     learner = make_learner(recipe, TeacherSamples.loss_weights)
     learner.step(batch, recipe.rate(0, 0))

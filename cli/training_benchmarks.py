@@ -36,19 +36,19 @@ def _labels(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
 
 def _training(options: argparse.Namespace, blueprint: Blueprint) -> Figures:
     require_extra("train", "this benchmark")
-    from ..bench.training import training_rate
+    from ..bench.training import METHODS, training_rate
 
     architecture = blueprint.require_network().architecture
     if not isinstance(architecture, KosumiNetwork):
         raise KosumiError("this times the training of Kosumi's own tower")
     # JAX fixes its number of CPU devices as it starts, so each figure needs a process of its own.
-    figures, methods = {}, ("plain_jax", "jax_devices", "kernels")
+    rates = {}
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for method in methods:
+        for method in METHODS:
             arguments = architecture, options.size, options.seconds, method, options.threads
-            figures[f"{method}_samples_per_second"] = pool.apply(training_rate, arguments)
-    plain, _, own = figures.values()
-    return figures | {"times_plain_jax": own / plain}
+            rates[method] = pool.apply(training_rate, arguments)
+    figures = {f"{method}_samples_per_second": rate for method, rate in rates.items()}
+    return figures | {"times_plain_jax": rates["kernels"] / rates["plain_jax"]}
 
 
 def _recipes(options: argparse.Namespace, blueprint: Blueprint) -> Figures:

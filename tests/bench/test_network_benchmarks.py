@@ -3,6 +3,7 @@ from itertools import islice
 
 import pytest
 
+from kosumi.bench import training
 from kosumi.bench.ladders import tempting_ladders
 from kosumi.bench.layers import multiplications
 from kosumi.cli.main import main
@@ -64,3 +65,13 @@ def test_the_network_benchmark_names_each_kind_of_layer(capsys):
     found = figures(capsys, "network", "--size", "5", "--seconds", "0.01", "--threads", "1")
     kinds = {name.removesuffix("_microseconds") for name in found if "microseconds" in name}
     assert {"convolve", "multiply", "pool"} <= kinds and found["share_of_peak"] > 0
+
+
+@pytest.mark.parametrize(("method", "is_int16"), [("kernels", False), ("int16_kernels", True)])
+def test_training_is_timed_in_the_precision_that_the_method_names(method, is_int16, monkeypatch):
+    recipes, make = [], training.make_learner
+    monkeypatch.setattr(
+        training, "make_learner", lambda *given: recipes.append(given[0]) or make(*given)
+    )
+    assert training.training_rate(KosumiNetwork(blocks=1), 5, 0.01, method, cores=1) > 0
+    assert [(each.kernel_threads, each.is_int16) for each in recipes] == [(1, is_int16)]
