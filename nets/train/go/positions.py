@@ -42,11 +42,11 @@ from .ladders import make_ladder, mistaken_points
 NO_MOVE = -1
 # How often each kind is picked. An ending yields dozens of positions, and an own game eighty.
 KIND_SHARES = {
-    "record": 0.389,
+    "record": 0.369,
     "variation": 0.26,
     "weak": 0.1,
     "fight": 0.1,
-    "ladder": 0.06,
+    "ladder": 0.08,
     "enclosure": 0.05,
     "chase": 0.02,
     "pass": 0.013,

@@ -40,9 +40,10 @@ FILE_POSITIONS = 512
 LEAST_BATCH = 16  # positions that are encoded in one call
 OWNERSHIP_ROLLOUTS = 8
 FIXED_KOMI = 7.5  # what a teacher with no komi input was trained for
-# A teacher's policy goes on with a bad ladder far more often than its own search would. The odds of
-# such a move are multiplied by this, and not by zero, since now and then it is the best.
-MISTAKE_ODDS = 0.1
+# Multiplies the odds of going on with a bad ladder. One more step loses less than the error of a
+# student's value, so its search will often take that step unless the prior is under about 2%. Only
+# a move that the teacher is sure of stays above that, and now and then such a move is the best.
+MISTAKE_ODDS = 0.02
 
 log = logging.getLogger(__name__)
 
