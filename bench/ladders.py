@@ -1,5 +1,6 @@
 """Whether a search runs lost ladders, and chases broken ones."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,6 +15,9 @@ from ..nets.train.go.ladders import Ladder, make_ladder
 STEPS = range(1, 13)  # extensions that have been played
 OPENING_MOVES = range(6, 40)  # of a record, before its ladder
 MOST_TRIES = 2000  # for one position
+POSITIONS_BETWEEN_LINES = 50  # of the log
+
+log = logging.getLogger(__name__)
 
 
 def tempting_ladders(games: Sequence[PackedGame], count: int) -> Iterator[tuple[Game, Ladder]]:
@@ -42,12 +46,15 @@ def ladder_mistakes(
 ) -> dict[str, tuple[int, int]]:
     """Return how often the search goes on with the ladder, and the positions, for each kind."""
     found: dict[str, list[bool]] = {"lost_ladders": [], "broken_ladders": []}
-    for game, ladder in tempting_ladders(games, count):
+    for done, (game, ladder) in enumerate(tempting_ladders(games, count), start=1):
         search.set_root(game, game.to_move)
         search.run(visits)
         point = point_of_move(search.report().candidates[0].move, game.size)
         found["lost_ladders" if ladder.is_running else "broken_ladders"].append(
             point == ladder.next_point
         )
+        if done % POSITIONS_BETWEEN_LINES == 0:
+            mistakes = sum(map(sum, found.values()))
+            log.info("%d of %d positions, with %d mistakes", done, count, mistakes)
     found["ladders"] = [*found["lost_ladders"], *found["broken_ladders"]]
     return {kind: (sum(each), len(each)) for kind, each in found.items() if each}

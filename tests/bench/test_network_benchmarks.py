@@ -52,6 +52,21 @@ def test_the_ladder_benchmark_counts_both_kinds(games, tmp_path, capsys, private
     assert 5 * both == pytest.approx(3 * lost + 2 * broken)
 
 
+def test_the_ladder_benchmark_tells_how_far_it_is(
+    games, tmp_path, capsys, caplog, monkeypatch, private_game_cache
+):
+    monkeypatch.setattr("kosumi.bench.ladders.POSITIONS_BETWEEN_LINES", 2)
+    caplog.set_level("INFO", logger="kosumi.bench.ladders")
+    (tmp_path / "games.sgf").write_bytes(b"".join(game_to_sgf(game, {}) for game in games))
+    found = figures(
+        capsys, "ladders", "--games", str(tmp_path), "--positions", "4", "--visits", "3"
+    )
+    first, last = (line for line in caplog.messages if " of 4 positions" in line)
+    assert first.startswith("2 of 4")
+    mistakes = round(4 * (1 - found["ladders_left_alone"]))
+    assert last == f"4 of 4 positions, with {mistakes} mistakes"
+
+
 def test_a_block_costs_winograds_36_products_a_tile():
     def count(blocks):
         tower = KosumiNetwork(blocks, 32, pooling=False)
