@@ -31,6 +31,7 @@ def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, shape: Shape) -
     details = {name: float(values[0]) for name, values in result.details.items()}
     no_result, value = details.get("no_result", 0.0), sign * result.value[0]
     lead = 0.0 if result.score is None else float(result.score[0])
+    mean_square = lead**2 + details.get("score_deviation", 0.0) ** 2
     policy = np.full(shape.points + 1, np.nan)
     policy[legal] = softmax(result.logits[0, legal])
     ownership = np.zeros(shape.points) if result.ownership is None else sign * result.ownership[0]
@@ -40,7 +41,7 @@ def _raw_lines(result: Evaluation, legal: np.ndarray, sign: int, shape: Shape) -
         f"noResult {no_result:.6f}",
         f"whiteLead {sign * lead:.3f}",
         f"whiteScoreSelfplay {sign * details.get('self_play_score', lead):.3f}",
-        f"whiteScoreSelfplaySq {details.get('self_play_score_square', lead**2):.3f}",
+        f"whiteScoreSelfplaySq {details.get('self_play_score_square', mean_square):.3f}",
         f"varTimeLeft {details.get('variance_time', UNKNOWN):.3f}",
         f"shorttermWinlossError {details.get('value_error', UNKNOWN):.3f}",
         f"shorttermScoreError {details.get('score_error', UNKNOWN):.3f}",

@@ -366,3 +366,9 @@ def test_raw_outputs_of_our_own_network(gtp):
     owners = raw["whiteOwnership"].reshape(9, 9)
     assert owners[:, :5].mean() < -0.7 and owners[:, 5:].mean() > 0.7
     assert gtp.ask("kata-raw-nn all").count("symmetry") == 8
+
+
+def test_the_raw_mean_square_of_the_score_includes_its_deviation(gtp):
+    raw = parse_raw_network(gtp.ask("boardsize 19; komi 7.5; kata-raw-nn 0"))
+    variance = raw["whiteScoreSelfplaySq"] - raw["whiteScoreSelfplay"] ** 2
+    assert 8**2 < variance < 30**2
