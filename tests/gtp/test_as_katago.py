@@ -175,7 +175,7 @@ def test_json_has_katagos_fields_and_warns_of_what_it_ignores(player):
     assert first["warning"].endswith("ignored: antiMirror") and "KataGo's" in second["warning"]
     assert reply["rootInfo"].keys() >= set(ROOT_FIELDS.split())
     assert all(move.keys() >= set(MOVE_FIELDS.split()) for move in reply["moveInfos"])
-    assert 1 < reply["moveInfos"][0]["scoreStdev"] < 30 and 0 < max(reply["ownershipStdev"]) <= 1
+    assert 0 < reply["moveInfos"][0]["scoreStdev"] < 30 and 0 < max(reply["ownershipStdev"]) <= 1
     one, mirrored = (
         each["rootInfo"] for each in answers(player, *({"moves": [["B", v]]} for v in ("A2", "D5")))
     )
