@@ -1,5 +1,6 @@
 """No benchmark may ignore an option in silence."""
 
+import argparse
 import inspect
 import re
 import shlex
@@ -8,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from kosumi.cli import bench
-from kosumi.cli.engine_options import read_options
+from kosumi.cli.engine_options import add_engine_arguments, read_options
 from kosumi.cli.main import main, parse
 
 
@@ -58,3 +59,9 @@ def test_an_engine_in_its_own_process_gets_the_network_and_search_options():
     options = parse(given.split())
     passed = shlex.split(bench._engine_command(options))[3:]
     assert read_options(parse(["gtp", *passed])) == replace(read_options(options), seconds=None)
+
+
+def test_no_option_of_the_engine_is_left_out_of_those_passed_on():
+    add_engine_arguments(parser := argparse.ArgumentParser())
+    written_apart = {"memory", "memory_may_grow", "set", "ensemble"}
+    assert vars(parser.parse_args([])).keys() - written_apart == set(bench.PASSED_ON)
