@@ -36,6 +36,7 @@ FACTORS: Factors = {
     "confidence_deviations": (2.0, 6.0),
     "transpositions": (False, True),
     "subtree_bias": (0.0, 0.4),
+    "usual_error": (0.0, 0.1),
     "best_move_emphasis": (0.0, 1.5),
     "haste": (0.75, 1.35),
     "middle_game": (0.15, 0.45),
