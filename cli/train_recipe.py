@@ -9,9 +9,11 @@ from typing import Any, cast
 from ..engine.base.errors import KosumiError
 from ..engine.games import GO
 from ..nets.accelerator.devices import start_jax
+from ..nets.architectures.alphago import ValueNetwork
 from ..nets.architectures.chesslike import PieceNetwork
 from ..nets.architectures.kosumi import KosumiNetwork
 from ..nets.architectures.operations import Network, Trainable
+from ..nets.architectures.pairs import policy_of, value_start
 from ..nets.architectures.zero import ZeroNetwork
 from ..nets.formats.kosumi import ARCHITECTURES, read_training
 from ..nets.loading import load_network
@@ -122,6 +124,10 @@ def choose_stage(options: argparse.Namespace, start: Network | None = None) -> S
     size = options.size or (start and start.architecture.board_size) or size
     if start and size:
         start.require_size(size)
+    if start and isinstance(value := recipe.architecture, ValueNetwork):
+        start = value_start(start, replace(value, board_size=size))
+    elif start:
+        start = policy_of(start)
     uses_kernels = not runs_in_jax(options)
     if options.stage == "distill" and not uses_kernels:
         recipe = replace(recipe, batch_size=DISTILLED_BATCH_IN_JAX)

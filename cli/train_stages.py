@@ -21,6 +21,7 @@ from ..engine.go.adapters.selfplay import Go, decisive_komi, fair_komi
 from ..engine.go.rollout.weights import PolicyTables, load_policy
 from ..nets.architectures.kosumi import KosumiNetwork
 from ..nets.architectures.operations import Network
+from ..nets.architectures.pairs import policy_of
 from ..nets.loading import load_network
 from ..nets.portable import PortableEvaluator
 from ..nets.train.averaging import average_networks
@@ -205,8 +206,8 @@ def _value(options: argparse.Namespace) -> Path:
     options.size = options.size or supervised.architecture.board_size
     recipe, plan, size = choose_stage(options)
     policies = (
-        _playing_at(options.policy, size),
-        _playing_at(options.reinforced or options.policy, size),
+        policy_of(_playing_at(options.policy, size)),
+        policy_of(_playing_at(options.reinforced or options.policy, size)),
     )
     arena, terms = _policy_arena(options, size)
     return train_value(arena, plan, policies, recipe, options.out, options.minutes, terms)

@@ -26,6 +26,7 @@ from ...engine.selfplay.driver import (
     first_seats_points,
     join_games,
 )
+from ...nets.architectures.pairs import policy_of
 from ...nets.loading import load_network, make_evaluator
 from ...nets.train.go.alphago.lockstep import Starts, play_policies
 from ..match.go.openings import GoStarts
@@ -36,8 +37,8 @@ from .benchmark import COUNT, Figures, OnBoard
 
 
 def other_evaluator(builder: Builder, path: Path) -> Evaluator:
-    """Return a second network, on the same device as the first."""
-    options, network = builder.options, load_network(find_weights(path))
+    """Return a second network's policy, on the same device as the first."""
+    options, network = builder.options, policy_of(load_network(find_weights(path)))
     return make_evaluator(network, options.device, options.precision, batch_size=options.batch_size)
 
 

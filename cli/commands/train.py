@@ -166,6 +166,8 @@ def _add_alphago(stages: Any) -> None:
     add("--games", type=whole(1), metavar="N", help=first)
     kept = "keep the games there, where other runs can learn from them too (default: in --out)"
     add("--games-folder", type=path, metavar="DIR", help=kept)
+    later = "the most moves from the random one to the position that is learnt from"
+    stage.add_from_recipe("--delay", later, type=whole(0, 1000))
     stage.add_from_recipe("--reuse", "samples for each position", type=number(0.01))
     stage.add_from_recipe("--test-games", "held out, for the test error", type=whole(1, 10**4))
 

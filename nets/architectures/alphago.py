@@ -121,12 +121,3 @@ class AlphaGoPair:
     def interpret(self, heads: Mapping[str, np.ndarray], inputs: Inputs) -> Evaluation:
         """Turn the heads into logits and a value."""
         return self.combine(heads, inputs.scalars).evaluation()
-
-
-def pair_weights(
-    policy: Mapping[str, np.ndarray], value: Mapping[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Return the weights of an `AlphaGoPair`, in which the policy ignores the 49th plane."""
-    first = "policy.layer1.kernel"
-    missing = ALPHAGO_VALUE.planes - policy[first].shape[2]
-    return {**policy, **value, first: np.pad(policy[first], [(0, 0), (0, 0), (0, missing), (0, 0)])}

@@ -178,7 +178,7 @@ RECIPES = {
                 samples_at_once=0,
             ),
             # The paper's latest would leave half of the positions in games that are decided.
-            Regression(reuse=16.0, latest_random_move=0.85),
+            Regression(reuse=16.0, latest_random_move=0.85, delay=7),
             size=9,
         ),
         "paper": Stage(

@@ -23,6 +23,7 @@ class Regression:
     games: int = 0  # if any, so many are played first and no more, whatever the `reuse`
     games_folder: Path | None = None  # where they are kept, if not in the run's own
     latest_random_move: float = 450 / 361  # for each point of the board
+    delay: int = 0  # the most moves between the random one and the position that is learnt from
     test_games: int = 1000  # played first, and never trained on
     whole_games: bool = False  # the naive way, which the paper warns of
 

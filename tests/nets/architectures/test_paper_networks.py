@@ -20,15 +20,18 @@ from kosumi.engine.go.rollout.sampling import sample_games
 from kosumi.engine.search.inputs import Encoder
 from kosumi.gtp.controller import Controller
 from kosumi.nets.accelerator.flax_model import FlaxModel
-from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork, ValueNetwork, pair_weights
+from kosumi.nets.architectures.alphago import AlphaGoPair, PolicyNetwork, ValueNetwork
 from kosumi.nets.architectures.operations import Network
+from kosumi.nets.architectures.pairs import paired, policy_of, value_start
 from kosumi.nets.architectures.shapes import array_shapes, random_weights
 from kosumi.nets.architectures.zero import ZeroNetwork, fold_norms
 from kosumi.nets.cpu.evaluator import CpuEvaluator
 from kosumi.nets.formats.kosumi import save_network
 from kosumi.nets.loading import load_network
 from kosumi.nets.train.learning.gradients import DeviceGradients, KernelGradients
+from kosumi.nets.train.learning.growth import starting_weights
 from kosumi.nets.train.learning.losses import total_loss
+from kosumi.nets.train.learning.recipe import Recipe
 from kosumi.nets.train.learning.samples import Batch
 from kosumi.nets.train.stages import RECIPES
 
@@ -132,12 +135,28 @@ def test_a_saved_network_plays_as_it_trained(name, tables, jax_devices, tmp_path
 
 def test_the_pair_is_its_halves(tables):
     halves = [Network(half, noisy_weights(half), "", "") for half in (PAIR.policy, PAIR.value)]
-    pair = Network(PAIR, pair_weights(*(half.weights for half in halves)), "", "")
+    pair = paired(*halves)
+    assert pair.architecture == PAIR
+    for half, part in zip(halves, (policy_of(pair), value_start(pair, PAIR.value)), strict=True):
+        assert part.architecture == half.architecture
+        np.testing.assert_equal(part.weights, half.weights)
     both, policy, value = (
         CpuEvaluator(each).evaluate(real_inputs(each.architecture, tables))
         for each in (pair, *halves)
     )
     assert np.allclose(both.logits, policy.logits) and np.allclose(both.value, value.value)
+
+
+def test_a_value_network_that_starts_from_a_policy_has_its_layers():
+    policy = Network(PAIR.policy, noisy_weights(PAIR.policy), "", "")
+    start = value_start(policy, PAIR.value)
+    assert start.architecture == ValueNetwork(3, 12, 5, 9)
+    weights = starting_weights(Recipe(start.architecture, initial_weights=start.weights))
+    first = weights["value.layer1.kernel"]
+    assert np.array_equal(first[:, :, :-1], policy.weights["policy.layer1.kernel"])
+    assert not first[:, :, -1].any()
+    for name in ("layer1.bias", "layer2.kernel", "layer2.bias"):
+        assert np.array_equal(weights[f"value.{name}"], policy.weights[f"policy.{name}"])
 
 
 @pytest.mark.parametrize(

@@ -33,12 +33,15 @@ from kosumi.nets.train.go.alphago.lockstep import Starts, play_policies
 from kosumi.nets.train.go.alphago.value import value_batch
 from kosumi.nets.train.go.alphago.value_games import (
     LARGEST_ROUND,
+    ValueGames,
+    delayed,
     join_lines,
     lines_of,
     round_games,
     three_phase_games,
 )
 from kosumi.nets.train.go.games import load_games
+from kosumi.nets.train.loop import Run
 from kosumi.nets.train.selfplay.arena import Arena
 from kosumi.nets.train.selfplay.plans import Regression
 from kosumi.nets.train.selfplay.replay import replay_positions
@@ -156,6 +159,15 @@ def test_a_value_game_gives_the_position_after_its_random_move():
     assert len({played.moves[game, ply - 1] for game, ply in early}) > 12
 
 
+def test_a_delay_keeps_one_position_of_each_game_and_favours_neither_mover():
+    played = three_phase_games(ARENA, [Seat(None)] * 3, Regression(), 400, [0])
+    (games, plies), (same, later) = played.targets.T, delayed(played, 3, [0]).targets.T
+    assert np.array_equal(games, same) and set(later - plies) == {0, 1, 2, 3}
+    assert (later < (played.lengths + played.is_resigned)[games]).all()
+    assert 0.4 < np.mean((later - plies) % 2) < 0.6
+    assert np.array_equal(delayed(played, 0, [0]).targets, played.targets)
+
+
 def test_the_positions_of_several_rounds_keep_their_movers_outcomes():
     plans = Regression(latest_random_move=0.2), Regression(whole_games=True)
     rounds = [three_phase_games(ARENA, [Seat(None)] * 3, plan, 9, [0]) for plan in plans]
@@ -192,6 +204,17 @@ def test_value_runs_share_games_that_are_played_once(tmp_path, monkeypatch, caps
     assert '"games": 25' in (tmp_path / "second" / "metrics.jsonl").read_text()
     assert train(f"{words} --games 25 --komi 3.5", tmp_path / "third") == 1
     assert "komi=1.5" in capsys.readouterr().err
+
+
+def test_a_run_learns_from_the_games_that_another_adds_meanwhile(tmp_path, monkeypatch):
+    monkeypatch.setattr(progress.Progress, "_plot", lambda self: None)
+    arena, learn = replace(ARENA, game=Go(3, 1.5)), Run.learn
+    policy = Network(tower := PolicyNetwork(2, 8, 3), random_weights(tower, 0), "", "")
+    other = ValueGames(arena, (policy, policy), Regression(), tmp_path / "games", [1])
+    monkeypatch.setattr(Run, "learn", lambda *given: (other.fill(25), learn(*given)))
+    words = "value --size 3 --layers 2 --channels 8 --optimizer sgd --test-games 5 --threads 1"
+    assert train(f"{words} --minutes 0.03 --games 10", tmp_path) == 0
+    assert '"games": 25' in (tmp_path / "metrics.jsonl").read_text()
 
 
 def test_experts_games_are_credited_start_from_the_book_and_are_carried_on(tmp_path, capsys):

@@ -85,10 +85,22 @@ def test_alphago_from_records_to_a_search_with_each_part_switched_off(
     assert isinstance(load_network(pair).architecture, AlphaGoPair)
     assert 0 < metrics(third)[-1]["test_error"] < 4
 
-    words = f"reinforce --initial {policy} --baseline {pair} --step-games 4 --pool-steps 2"
+    for number, start in enumerate((policy, pair)):
+        out, words = tmp_path / f"on{number}", f"value --policy {pair} --initial {start} --games 8"
+        assert train(f"{words} --test-games 8 --optimizer sgd --learning-rate 1e-9", out, 2) == 0
+        before, after = (
+            load_network(start).weights,
+            load_network(out / "latest.safetensors").weights,
+        )
+        layer = before["value.layer2.kernel" if start == pair else "policy.layer2.kernel"]
+        np.testing.assert_allclose(after["value.layer2.kernel"], layer, atol=1e-3)
+        assert np.array_equal(after["policy.layer2.kernel"], before["policy.layer2.kernel"])
+
+    words = f"reinforce --initial {pair} --baseline {pair} --step-games 4 --pool-steps 2"
     assert train(words, second, 3) == train(words, second, 5) == 0
     assert len(checkpoint(second)[1]["state"]["opponents"]) == 3 and "elo" in metrics(second)[-1]
     assert len(load_games([second / "games"])) == 5 * 4
+    assert load_network(second / "latest.safetensors").architecture == PolicyNetwork(3, 8, 5)
     assert (
         train(f"{value} --reinforced {second}/latest.safetensors --whole-games", tmp_path / "d", 2)
         == 0

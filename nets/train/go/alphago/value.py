@@ -12,8 +12,8 @@ from .....engine.base.errors import KosumiError
 from .....engine.base.threads import in_background
 from .....engine.search.inputs import Encoder, Inputs
 from .....engine.selfplay.interface import BoardGame
-from ....architectures.alphago import AlphaGoPair, PolicyNetwork, ValueNetwork, pair_weights
 from ....architectures.operations import Network
+from ....architectures.pairs import paired
 from ...learning.recipe import Recipe
 from ...learning.samples import Batch, join_batches
 from ...loop import Run
@@ -45,15 +45,6 @@ def _test_error(run: Run, arena: Arena, lines: Lines) -> float:
     batch = value_batch(arena.game, encoder, lines, picks, symmetries)
     values = evaluator.evaluate(Inputs(batch.planes, batch.scalars)).value
     return float(np.mean((values - lines.outcomes) ** 2))
-
-
-def _with_policy(value: Network, policy: Network) -> Network:
-    """Return AlphaGo's pair, or the value network alone if the policy is of another kind."""
-    first, second = policy.architecture, value.architecture
-    if not (isinstance(first, PolicyNetwork) and isinstance(second, ValueNetwork)):
-        return value
-    weights = pair_weights(policy.weights, value.weights)
-    return Network(AlphaGoPair(first, second), weights, value.name, "")
 
 
 def train_value(
@@ -93,10 +84,11 @@ def train_value(
             if batch:
                 run.learn(batch)
         if progress.is_due:
+            games.read_new()
             progress.note({"games": games.games})
             if tests.positions:
                 progress.note({"test_error": _test_error(run, arena, tests.lines)})
-            run.save(_with_policy(run.network(), policies[0]))
+            run.save(paired(policies[0], run.network()))
     if coming:
         coming.result()
     return run.latest

@@ -41,6 +41,18 @@ def lines_of(played: PlayedGames) -> Lines:
     return Lines(played.moves[:, : plies.max(initial=0)].copy(), games, plies, outcomes)
 
 
+def delayed(played: PlayedGames, most: int, seed: Sequence[int]) -> PlayedGames:
+    """Return the games with each target put off by up to so many moves, as far as its game goes.
+
+    On a small board a random move throws away much of a game. A network that sees only the
+    positions just after one learns that whoever is to move is ahead.
+    """
+    games, plies = played.targets.T
+    later = plies + np.random.default_rng(seed).integers(most + 1, size=len(plies))
+    last = (played.lengths + played.is_resigned - 1)[games]
+    return played._replace(targets=np.stack([games, np.minimum(later, last)], axis=1))
+
+
 def join_lines(parts: Sequence[Lines]) -> Lines:
     """Return the positions of several rounds as one."""
     firsts = np.cumsum([0, *(len(part.moves) for part in parts)])
@@ -98,16 +110,19 @@ class ValueGames:
         self._seats = arena.seat(policies[0]), Seat(None), arena.seat(policies[1])
         self._parts: list[Lines] = []
         self.rounds = self.games = self.positions = 0
-        self._read_new()
+        self.read_new()
 
     def _path(self, suffix: str) -> Path:
         return self._folder / f"{self.rounds:06}.{suffix}"
 
-    def _read_new(self) -> None:
+    def read_new(self) -> None:
+        """Take in the rounds that this run, or another that shares the folder, has added."""
         while (path := self._path("safetensors")).exists():
             played, rules = read_games(path)
             if rules not in (None, wanted := repr(self._arena.game)):
                 raise KosumiError(f"{path} has games of {rules}, and this run is for {wanted}")
+            if not self._plan.whole_games:
+                played = delayed(played, self._plan.delay, [*self._seed, self.games, 2])
             self._parts.append(lines_of(played))
             self.rounds, self.games = self.rounds + 1, self.games + len(played.lengths)
             self.positions += len(played.targets)
@@ -129,7 +144,7 @@ class ValueGames:
             ):
                 write_records(self._path("sgf"), arena.game, played)
                 write_games(self._path("safetensors"), played, repr(arena.game))
-        self._read_new()
+        self.read_new()
 
     def fill(self, games: int) -> None:
         """Play until there are so many games."""
