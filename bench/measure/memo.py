@@ -1,6 +1,7 @@
 """Results that cost a network's time, kept on disk so that a benchmark pays for each once."""
 
 import hashlib
+import logging
 import sqlite3
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,6 +15,8 @@ from ...engine.search.inputs import Inputs
 
 VERSION = 1  # part of every key; raise it when a stored row comes to mean something else
 KEY_BYTES, KEYS_AT_ONCE = 16, 900  # older SQLites take under 1,000 parameters
+
+log = logging.getLogger(__name__)
 
 
 class Memo:
@@ -40,8 +43,13 @@ class Memo:
         questions: Sequence[bytes],
         kind: np.dtype,
         work_out: Callable[[list[int]], np.ndarray],
+        *,
+        at_once: int | None = None,
     ) -> np.ndarray:
-        """Return a row of this `kind` for each question. `work_out` gets the new ones' places."""
+        """Return a row of this `kind` for each question. `work_out` gets the new ones' places.
+
+        Slow work is done so many `at_once`, and each part is logged and kept as soon as it is done.
+        """
         salt = hashlib.sha256(f"{VERSION} {subject}".encode()).digest()
         keys = [hashlib.sha256(salt + question).digest()[:KEY_BYTES] for question in questions]
         known: dict[bytes, bytes] = {}
@@ -49,11 +57,14 @@ class Memo:
             some = keys[start : start + KEYS_AT_ONCE]
             marks = ",".join("?" * len(some))
             known.update(self._database.execute(f"select * from memo where key in ({marks})", some))
-        if new := {key: place for place, key in enumerate(keys) if key not in known}:
-            rows = [row.tobytes() for row in work_out(list(new.values()))]
-            known.update(found := list(zip(new, rows, strict=True)))
+        new = list({key: place for place, key in enumerate(keys) if key not in known}.values())
+        for start in range(0, len(new), step := at_once or max(len(new), 1)):
+            rows = zip(places := new[start : start + step], work_out(places), strict=True)
+            known.update(found := [(keys[place], row.tobytes()) for place, row in rows])
             with self._database:
                 self._database.executemany("insert or replace into memo values (?, ?)", found)
+            if at_once:
+                log.info("%d of %d new results are worked out", start + len(places), len(new))
         return np.frombuffer(b"".join(known[key] for key in keys), kind)
 
 

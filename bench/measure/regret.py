@@ -4,7 +4,6 @@ Both meet the same evaluations, and where they agree nothing needs judging. So a
 more for its cost than a move of a match does.
 """
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -42,8 +41,6 @@ REFEREE = replace(
 )
 VERDICT = np.dtype([("win_rate", np.float64), ("points", np.float64)])
 RESAMPLES, INTERVAL = 2000, (2.5, 97.5)
-
-log = logging.getLogger(__name__)
 
 
 class Searcher:
@@ -138,7 +135,6 @@ class Referee:
         self._subject, self._visits = f"{name} at {visits} visits", visits
 
     def _search(self, positions: Records) -> np.ndarray:
-        log.info("the referee has %d new moves to value", len(positions))
         found = self._searcher.reports(positions, REFEREE, [self._visits])
         return np.array([((1 - each.value) / 2, -each.score) for (each,) in found], VERDICT)
 
@@ -152,7 +148,11 @@ class Referee:
             )
             questions = as_questions(self._searcher.encode(after)[1])
             found[searches, places] = self._memo.rows(
-                self._subject, questions, VERDICT, lambda new: self._search(after[new])
+                self._subject,
+                questions,
+                VERDICT,
+                lambda new: self._search(after[new]),
+                at_once=MOST_TREES,
             )
         return found
 

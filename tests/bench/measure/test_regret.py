@@ -54,6 +54,21 @@ def test_a_second_run_asks_the_network_nothing_and_finds_the_same(tmp_path, reco
     assert all(np.array_equal(moves, bare) for moves, _ in found)
 
 
+def test_slow_work_that_is_stopped_keeps_the_parts_that_were_done(memo):
+    questions, asked = [bytes([number]) for number in range(5)], []
+
+    def work_out(places):
+        asked.append(places)
+        if len(asked) == 2:
+            raise KeyboardInterrupt
+        return np.array(places, np.int64)
+
+    with pytest.raises(KeyboardInterrupt):
+        memo.rows("", questions, np.dtype(np.int64), work_out, at_once=2)
+    rows = memo.rows("", questions, np.dtype(np.int64), work_out, at_once=2)
+    assert rows.tolist() == [0, 1, 2, 3, 4] and asked == [[0, 1], [2, 3], [2, 3], [4]]
+
+
 def test_the_two_parts_share_no_game(records):
     searcher = Searcher(ArithmeticEvaluator(KATAGO))
     screen, confirm = (open_positions(records, p, 10, searcher)[1] for p in ("screen", "confirm"))
