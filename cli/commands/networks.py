@@ -24,7 +24,7 @@ from ..values import path
 
 PURPOSES = {
     SHIPPED: "playing with no download",
-    library.ALPHAGO: "the AlphaGo paper's policy, on 9x9",
+    library.ALPHAGO: "the AlphaGo paper's networks, on 9x9",
 }
 
 

@@ -5,8 +5,10 @@ import pytest
 from arithmetic_network import ArithmeticEvaluator
 from gtp_harness import Client
 from helpers import DEAD
+from kosumi import weights
 from kosumi.engine.go.board.layout import WHITE
 from kosumi.engine.go.features.encoding import ALPHAGO_POLICY
+from kosumi.nets.loading import load_network, make_evaluator
 
 VERTEX = "(?:[A-J][1-9]|pass)"
 DRAWING = re.compile(
@@ -25,6 +27,18 @@ def test_a_policy_alone_shows_no_values(tables):
         for view in ("kosumi-value_network", "kosumi-tree_values"):
             assert "needs a value network" in client.raw(view)
         assert labels(client.ask("kosumi-policy"))
+
+
+def test_the_shipped_pair_shows_all_six_views_in_the_papers_search(tables):
+    with Client(make_evaluator(load_network(weights.ALPHAGO), "cpu", "int16"), tables) as client:
+        client.ask("boardsize 9; komi 7.5; play b E5; play w A1; play b C7; play w J1")
+        client.ask("kosumi-search_parameters rollout_share 0.5")
+        client.ask("kosumi-search_parameters leaves_wait false")
+        entries = client.ask("gogui-analyze_commands").split("\n")[:6]
+        *views, variation = (client.ask(entry.split("/")[2]) for entry in entries)
+        value, tree_value, rollouts, policy, visits = map(labels, views)
+        assert min(max(each.values()) for each in (value, tree_value, rollouts)) > 60
+        assert value["J9"] < value["G3"] and policy and visits and variation.startswith("VAR B")
 
 
 def test_every_listed_view_draws_and_changes_nothing(gtp):
