@@ -202,13 +202,12 @@ def _reinforce(options: argparse.Namespace) -> Path:
 
 
 def _value(options: argparse.Namespace) -> Path:
-    supervised = load_network(options.policy)
+    supervised = policy_of(load_network(options.policy))
     options.size = options.size or supervised.architecture.board_size
     recipe, plan, size = choose_stage(options)
-    policies = (
-        policy_of(_playing_at(options.policy, size)),
-        policy_of(_playing_at(options.reinforced or options.policy, size)),
-    )
+    supervised.require_size(size or supervised.usual_size)
+    reinforced = _playing_at(options.reinforced, size) if options.reinforced else supervised
+    policies = supervised, policy_of(reinforced)
     arena, terms = _policy_arena(options, size)
     return train_value(arena, plan, policies, recipe, options.out, options.minutes, terms)
 

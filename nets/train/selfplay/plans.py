@@ -20,7 +20,7 @@ class Regression:
     """Training the value network. The defaults are the paper's."""
 
     reuse: float = 53.0  # samples for each position: 50 million batches of 32, from 30 million
-    games: int = 0  # if any, so many are played first and no more, whatever the `reuse`
+    games: int = 0  # if any, the run plays so many first and no more, whatever the `reuse`
     games_folder: Path | None = None  # where they are kept, if not in the run's own
     latest_random_move: float = 450 / 361  # for each point of the board
     delay: int = 0  # the most moves between the random one and the position that is learnt from

@@ -41,6 +41,14 @@ def lines_of(played: PlayedGames) -> Lines:
     return Lines(played.moves[:, : plies.max(initial=0)].copy(), games, plies, outcomes)
 
 
+def _last_plies(played: PlayedGames) -> np.ndarray:
+    """Return the last ply of each game that may be a target, [games].
+
+    A game that was settled early still has a position with a result after its last move.
+    """
+    return played.lengths + played.is_resigned - 1
+
+
 def delayed(played: PlayedGames, most: int, seed: Sequence[int]) -> PlayedGames:
     """Return the games with each target put off by up to so many moves, as far as its game goes.
 
@@ -49,7 +57,7 @@ def delayed(played: PlayedGames, most: int, seed: Sequence[int]) -> PlayedGames:
     """
     games, plies = played.targets.T
     later = plies + np.random.default_rng(seed).integers(most + 1, size=len(plies))
-    last = (played.lengths + played.is_resigned - 1)[games]
+    last = _last_plies(played)[games]
     return played._replace(targets=np.stack([games, np.minimum(later, last)], axis=1))
 
 
@@ -84,8 +92,7 @@ def three_phase_games(
     if (played := arena.spread(seats, job, LARGEST_ROUND)) is None:
         return None
     is_target = plies > random_plies if plan.whole_games else plies == random_plies + 1
-    # A game that was settled by its random move is still a position with a result.
-    targets = np.argwhere(is_target & (plies < (played.lengths + played.is_resigned)[:, None]))
+    targets = np.argwhere(is_target & (plies <= _last_plies(played)[:, None]))
     return played._replace(targets=targets, policies=np.zeros((len(targets), 0), np.float16))
 
 
