@@ -168,6 +168,10 @@ def _add_alphago(stages: Any) -> None:
     add("--games-folder", type=path, metavar="DIR", help=kept)
     later = "the most moves from the random one to the position that is learnt from"
     stage.add_from_recipe("--delay", later, type=whole(0, 1000))
+    recorded = "begin each game as one of these records does, and make no random move"
+    add("--openings", nargs="+", type=path, metavar="RECORDS", help=recorded)
+    colder = "of the --reinforced policy; below 1, it blunders less"
+    stage.add_from_recipe("--temperature", colder, type=number(0.01, 100))
     stage.add_from_recipe("--reuse", "samples for each position", type=number(0.01))
     stage.add_from_recipe("--test-games", "held out, for the test error", type=whole(1, 10**4))
 

@@ -1,6 +1,6 @@
 """The choices of the stages that play their own games."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +24,8 @@ class Regression:
     games_folder: Path | None = None  # where they are kept, if not in the run's own
     latest_random_move: float = 450 / 361  # for each point of the board
     delay: int = 0  # the most moves between the random one and the position that is learnt from
+    openings: Sequence[Path] = ()  # records that stand in for the first policy and the random move
+    temperature: float = 1.0  # of the reinforced policy; below 1, it blunders less
     test_games: int = 1000  # played first, and never trained on
     whole_games: bool = False  # the naive way, which the paper warns of
 

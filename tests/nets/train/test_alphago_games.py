@@ -13,6 +13,7 @@ from kosumi.engine.go.adapters.selfplay import Go
 from kosumi.engine.go.board.layout import move_of_point
 from kosumi.engine.go.features.encoding import ALPHAGO_POLICY, ZERO
 from kosumi.engine.search.evaluator import Evaluation
+from kosumi.engine.search.settings import SearchSettings
 from kosumi.engine.selfplay.agents import Style
 from kosumi.engine.selfplay.driver import (
     NEVER,
@@ -30,6 +31,7 @@ from kosumi.nets.train import progress
 from kosumi.nets.train.go.alphago import lockstep
 from kosumi.nets.train.go.alphago.expert_moves import ExpertMoves
 from kosumi.nets.train.go.alphago.lockstep import Starts, play_policies
+from kosumi.nets.train.go.alphago.openings import recorded_openings
 from kosumi.nets.train.go.alphago.value import value_batch
 from kosumi.nets.train.go.alphago.value_games import (
     LARGEST_ROUND,
@@ -83,13 +85,18 @@ def train(words, folder):
     return main(["train", *words.split(), "--out", str(folder)])
 
 
-def test_moves_are_drawn_with_the_policys_odds():
+@pytest.mark.parametrize(
+    ("temperature", "wanted"), [(1, [0.2, 0.3, 0.5]), (0.5, [4 / 38, 9 / 38, 25 / 38])]
+)
+def test_moves_are_drawn_with_the_policys_odds(temperature, wanted):
     odds = np.full(26, 1e-12)
     odds[[3, 7, 12, 25]] = 0.2, 0.3, 0.5, 1000
     first_move = job(4000)._replace(turns=np.zeros((4000, 1)))
-    played = play_policies((GO, [Seat(Fixed(np.log(odds)), Style(symmetry=0))]), first_move)
-    shares = np.bincount(played.moves[:, 0], minlength=26) / 4000
-    np.testing.assert_allclose(shares, odds * (odds < 1), atol=0.025)
+    style = Style(settings=SearchSettings(policy_temperature=temperature), symmetry=0)
+    played = play_policies((GO, [Seat(Fixed(np.log(odds)), style)]), first_move)
+    moves, counts = np.unique(played.moves[:, 0], return_counts=True)
+    assert list(moves) == [3, 7, 12]
+    np.testing.assert_allclose(counts / 4000, wanted, atol=0.025)
 
 
 def test_moves_are_sensible_and_are_turned_back_from_the_networks_symmetry():
@@ -157,6 +164,47 @@ def test_a_value_game_gives_the_position_after_its_random_move():
     early = [(game, ply) for game, ply in played.targets if ply < 6]
     assert {move for game, ply in early for move in played.moves[game, : ply - 1]} == set(CORNERS)
     assert len({played.moves[game, ply - 1] for game, ply in early}) > 12
+
+
+def test_a_value_game_follows_a_record_and_then_the_supervised_policy(tmp_path):
+    usable = "(;SZ[5];B[ca];W[cb];B[];W[cd])(;SZ[5];B[bc];W[dc])"
+    others = "(;SZ[7];B[cc])(;SZ[5];W[cc])(;SZ[5]AB[cc];B[dd])(;SZ[5];B[cc];B[dd])"
+    (tmp_path / "games.sgf").write_text(usable + others)
+    given = recorded_openings(GO, [tmp_path])
+    lines = [list(row[row >= 0]) for row in given]
+    assert lines == [[2, 7, 25, 17], [11, 13]]
+    seats = Seat(Fixed(np.isin(np.arange(26), CORNERS) * 50)), Seat(None), Seat(None)
+    plan = Regression(latest_random_move=6 / 25)
+    played, seen = three_phase_games(ARENA, seats, plan, 200, [0], records=given), set()
+    for game, ply in played.targets:
+        moves = list(played.moves[game, :ply])
+        recorded = [move for move in moves if move not in CORNERS]
+        assert recorded in [line[: ply - 1] for line in lines]
+        assert moves[: len(recorded)] == recorded
+        seen.add(tuple(recorded))
+    assert len(played.targets) == 200 and len(seen) == 7
+    assert len({played.moves[game, ply] for game, ply in played.targets}) > 20
+
+
+def test_the_value_stage_takes_openings_and_a_temperature(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(progress.Progress, "_plot", lambda self: None)
+    asked, ask = set(), lockstep._ask
+
+    def noting(seat, batch, *rest):
+        asked.add((batch.seat, seat.style.settings.policy_temperature))
+        return ask(seat, batch, *rest)
+
+    monkeypatch.setattr(lockstep, "_ask", noting)
+    (book := tmp_path / "book.sgf").write_text("(;SZ[3];B[aa];W[ba];B[cc])")
+    words = "value --size 3 --layers 2 --channels 8 --optimizer sgd --test-games 5 --threads 1"
+    words += f" --minutes 0.03 --games 20 --temperature 0.25 --openings {book}"
+    assert train(words, tmp_path / "run") == 0
+    played = records(tmp_path / "run" / "games" / "000000.sgf")
+    firsts = [record.get_main_sequence()[1].get_move()[1] for record in played]
+    assert firsts.count((2, 0)) > len(firsts) / 2 and asked == {(0, 1), (2, 0.25)}
+    book.write_text("(;SZ[5];B[cc])")
+    assert train(words, tmp_path / "other") == 1
+    assert "must begin on an empty 3x3 board" in capsys.readouterr().err
 
 
 def test_a_delay_keeps_one_position_of_each_game_and_favours_neither_mover():

@@ -3,22 +3,21 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from .....engine.base.errors import KosumiError
 from .....engine.base.files import write_atomically
 from .....engine.go.adapters.selfplay import Go
-from .....engine.go.board.layout import BLACK, WHITE, move_of_point
 from .....engine.go.game import Game
 from .....engine.search.settings import FOR_STRONG_NETWORKS
 from .....engine.selfplay.agents import Style
 from .....engine.selfplay.driver import NEVER, Job
 from ....architectures.operations import Network
 from ...selfplay.arena import Arena
+from .openings import opening_moves
 
 GAMES_AT_ONCE = 64  # on a worker
 SAMPLED_SHARE = 0.15  # of the points: so many first moves are drawn by their visits
@@ -26,20 +25,6 @@ FILE_MOVES = 200_000  # at the most; the SGF reader has a limit
 _FILE_NAME = re.compile(r"games-\d+-(\d+)\.sgf")  # the first game's number, and the last's
 
 log = logging.getLogger(__name__)
-
-
-def _opening_moves(game: Go, openings: Sequence[Game]) -> np.ndarray:
-    """Return `Job.openings`."""
-    moves = np.full((len(openings), game.longest), -1, np.int16)
-    for row, opening in zip(moves, openings, strict=True):
-        colors = [move.color for move in opening.moves]
-        if opening.setup.stones or BLACK in colors[1::2] or WHITE in colors[::2]:
-            raise KosumiError(
-                "in these games' openings, Black must start and the colours alternate"
-            )
-        points = [move.point for move in opening.moves[: game.longest]]
-        row[: len(points)] = [move_of_point(point, game.size) for point in points]
-    return moves
 
 
 @dataclass(frozen=True)
@@ -71,7 +56,7 @@ def play_expert_games(arena: Arena, experts: Experts, folder: Path, count: int, 
     done = max((int(name[1]) for name in names if name), default=0)
     while done < count:
         numbers = range(done, min(done + GAMES_AT_ONCE * arena.workers.count, count))
-        openings = _opening_moves(game, [experts.opening(number) for number in numbers])
+        openings = opening_moves(game, [experts.opening(number) for number in numbers])
         turns, thresholds = np.zeros(openings.shape, np.int8), np.full(len(numbers), NEVER)
         job = Job(turns, thresholds, [seed, done], math.inf, openings=openings)
         played = arena.spread([seat], job, GAMES_AT_ONCE)

@@ -47,7 +47,7 @@ from .....engine.selfplay.interface import BoardGame
 
 # On a CPU, more games would leave the cache. A device is no quicker over a smaller batch.
 CPU_LANES, DEVICE_BATCH = 128, 1024
-NO_GAME = NO_SEAT = -1
+NO_GAME = NO_SEAT = GIVEN = -1
 
 Lane: TypeAlias = Any
 LANE = record_type(
@@ -75,7 +75,7 @@ class Starts(NamedTuple):
 
 class _Table(NamedTuple):
     starts: Starts
-    turns: np.ndarray  # int8 [games, longest]
+    turns: np.ndarray  # int8 [games, longest]: a seat, or `GIVEN` if the move is in `moves`
     seeds: np.ndarray  # int64 [games]
     has_network: np.ndarray  # bool [seats]
     moves: np.ndarray  # this and the next three as in `PlayedGames`
@@ -159,8 +159,12 @@ def _play_on(table: _Table, index: int) -> None:
             lane.generator.state, starts = table.seeds[lane.game], table.starts
             copy_position(starts.positions, int(starts.rows[lane.game]), table.positions, index)
             continue
+        ply = table.lengths[lane.game]
+        if table.turns[lane.game, ply] == GIVEN:
+            _play(table, lane.game, position, table.moves[lane.game, ply])
+            continue
         _list_sensible(lane, position)
-        lane.seat = table.turns[lane.game, table.lengths[lane.game]]
+        lane.seat = table.turns[lane.game, ply]
         if lane.count > 1 and table.has_network[lane.seat]:
             return
         _play(table, lane.game, position, lane.moves[int(uniform(lane.generator) * lane.count)])
@@ -236,7 +240,7 @@ def _ask(seat: Seat, batch: _Batch, shape: Shape, count: int) -> np.ndarray:
     logits = np.ascontiguousarray(seat.evaluator.evaluate(inputs).logits, np.float32)
     if not math.isfinite(logits.sum()):
         raise KosumiError(NO_NUMBER)
-    return logits
+    return logits / np.float32(seat.style.settings.policy_temperature)
 
 
 def play_policies(
@@ -245,7 +249,7 @@ def play_policies(
     """Play a job's games of Go, as `play_games` does for searches; None if they take too long.
 
     A seat without a network draws its moves evenly. The games have no values, owners or targets.
-    Their moves, `job.turns` and the first player count from the `starts`.
+    Their moves, turns and openings, and the first player, count from the `starts`.
     """
     (game, seats), count, deadline = players, len(job.turns), time.monotonic() + job.seconds
     networks = {number: seat for number, seat in enumerate(seats) if seat.evaluator}
@@ -253,12 +257,13 @@ def play_policies(
         seat.evaluator.prepare(game.shape.size)
     has_device = any(seat.evaluator.queue_depth for seat in networks.values())
     lanes = min(count, DEVICE_BATCH if has_device else CPU_LANES)
+    given = np.full(job.turns.shape, -1) if job.openings is None else job.openings
     table = _Table(
         starts or Starts(game.start(), np.zeros(count, np.int64)),
-        np.ascontiguousarray(job.turns, np.int8),
+        np.ascontiguousarray(np.where(given < 0, job.turns, GIVEN), np.int8),
         np.random.default_rng(job.seed).integers(2**63, size=count),
         np.array([number in networks for number in range(len(seats))]),
-        np.zeros(job.turns.shape, np.int16),
+        np.ascontiguousarray(given.clip(0), np.int16),
         np.zeros(count, np.int64),
         np.zeros(count, np.float32),
         np.zeros(count, bool),

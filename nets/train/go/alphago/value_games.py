@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,12 +11,15 @@ import numpy as np
 
 from .....engine.base.errors import KosumiError
 from .....engine.base.keeping import alone_in
+from .....engine.search.settings import SearchSettings
+from .....engine.selfplay.agents import Style
 from .....engine.selfplay.driver import NEVER, Job, PlayedGames, Seat
 from ....architectures.operations import Network
 from ...selfplay.arena import Arena
 from ...selfplay.plans import Regression
 from ...selfplay.replay import write_records
 from ...selfplay.rounds import read_games, write_games
+from .openings import recorded_openings
 
 SUPERVISED, RANDOM, REINFORCED = range(3)  # the seats
 # A round is a file, so rounds grow with the run, by this share.
@@ -78,17 +82,24 @@ def three_phase_games(
     games: int,
     seed: Sequence[int],
     seconds: float = math.inf,
+    *,
+    records: np.ndarray | None = None,
 ) -> PlayedGames | None:
     """Play the supervised policy up to a random step U, a random move, then the reinforced policy.
 
     The target is the position after the random move, or with `whole_games` all from there on. A
-    game that ends before U has none.
+    game that ends before U has none. With `records`, as from `recorded_openings`, the moves before
+    U are those of a random one as far as it goes, and the supervised policy plays U too.
     """
     plies, latest = np.arange(arena.game.longest), plan.latest_random_move * arena.game.shape.points
-    random_plies = np.random.default_rng(seed).integers(round(latest), size=(games, 1))
+    generator, openings = np.random.default_rng(seed), None
+    random_plies = generator.integers(round(latest), size=(games, 1))
     turns = (np.sign(plies - random_plies) + RANDOM).astype(np.int8)
+    if records is not None:
+        openings = np.where(plies < random_plies, generator.choice(records, games), -1)
+        turns[turns == RANDOM] = SUPERVISED
     # NumPy takes a list that ends in 0 for the same seed as the list without it.
-    job = Job(turns, np.full(games, NEVER), [*seed, 1], seconds)
+    job = Job(turns, np.full(games, NEVER), [*seed, 1], seconds, openings=openings)
     if (played := arena.spread(seats, job, LARGEST_ROUND)) is None:
         return None
     is_target = plies > random_plies if plan.whole_games else plies == random_plies + 1
@@ -114,10 +125,16 @@ class ValueGames:
     ) -> None:
         """`policies` are the supervised and the reinforced one."""
         self._arena, self._plan, self._folder, self._seed = arena, plan, folder, seed
-        self._seats = arena.seat(policies[0]), Seat(None), arena.seat(policies[1])
+        style = Style(settings=SearchSettings(policy_temperature=plan.temperature))
+        self._seats = arena.seat(policies[0]), Seat(None), arena.seat(policies[1], style)
         self._parts: list[Lines] = []
         self.rounds = self.games = self.positions = 0
         self.read_new()
+
+    @cached_property
+    def _records(self) -> np.ndarray | None:
+        sources = self._plan.openings
+        return recorded_openings(self._arena.game, sources) if sources else None
 
     def _path(self, suffix: str) -> Path:
         return self._folder / f"{self.rounds:06}.{suffix}"
@@ -147,7 +164,9 @@ class ValueGames:
         with alone_in(self._folder):
             is_next = not self._path("safetensors").exists()  # or another run has played it
             if is_next and (
-                played := three_phase_games(arena, self._seats, self._plan, games, seed, seconds)
+                played := three_phase_games(
+                    arena, self._seats, self._plan, games, seed, seconds, records=self._records
+                )
             ):
                 write_records(self._path("sgf"), arena.game, played)
                 write_games(self._path("safetensors"), played, repr(arena.game))
