@@ -161,7 +161,7 @@ def _play_on(table: _Table, index: int) -> None:
             continue
         ply = table.lengths[lane.game]
         if table.turns[lane.game, ply] == GIVEN:
-            _play(table, lane.game, position, table.moves[lane.game, ply])
+            _play(table, lane.game, position, int(table.moves[lane.game, ply]))
             continue
         _list_sensible(lane, position)
         lane.seat = table.turns[lane.game, ply]
