@@ -47,6 +47,7 @@ from kosumi.nets.train.loop import Run
 from kosumi.nets.train.selfplay.arena import Arena
 from kosumi.nets.train.selfplay.plans import Regression
 from kosumi.nets.train.selfplay.replay import replay_positions
+from kosumi.nets.train.selfplay.rounds import write_games
 
 pytestmark = pytest.mark.usefixtures("jax_devices", "counted_time", "private_game_cache")
 GO, TOWER = Go(5, 0.5), PolicyNetwork(2, 8, 5)
@@ -220,14 +221,28 @@ def test_the_positions_of_several_rounds_keep_their_movers_outcomes():
     plans = Regression(latest_random_move=0.2), Regression(whole_games=True)
     rounds = [three_phase_games(ARENA, [Seat(None)] * 3, plan, 9, [0]) for plan in plans]
     lines = join_lines([lines_of(played) for played in rounds])
-    picks, encoder = np.arange(len(lines.plies)), GO.encoder(ZERO)
-    batch = value_batch(GO, encoder, lines, picks, 0 * picks)
+    batch = value_batch(GO, encoder := GO.encoder(ZERO), lines, 0 * lines.plies)
     wanted = [(played, game, ply) for played in rounds for game, ply in played.targets]
-    assert len(wanted) == len(picks) > 64
+    assert len(wanted) == len(lines.plies) > 64
     for row, (played, game, ply) in enumerate(wanted):
         state = replay_positions(GO, played.moves[[game]], np.array([ply]))
         assert np.array_equal(batch.planes[row], encoder.encode(state, GO.symmetries[:1]).planes[0])
         assert batch.winning[row] == ((played.results[game] > 0) == (ply % 2 == 0))
+
+
+def test_a_positions_number_counts_through_the_rounds_even_past_an_empty_one(tmp_path):
+    seats, plan, wanted = [Seat(None)] * 3, Regression(latest_random_move=0.5), []
+    for number, kept in enumerate([5, 0, 1, 7]):
+        played = three_phase_games(ARENA, seats, plan, 9, [number])
+        played = played._replace(targets=played.targets[:kept], policies=played.policies[:kept])
+        write_games(tmp_path / f"{number:06}.safetensors", played, repr(GO))
+        wanted += [played.moves[game, :ply].tolist() for game, ply in played.targets]
+    policy = Network(TOWER, random_weights(TOWER, 0), "", "")
+    games, picks = ValueGames(ARENA, (policy, policy), plan, tmp_path, [0]), [0, 4, 4, 5, 6, 12]
+    assert games.positions == len(wanted) == 13
+    lines = games.lines(np.array(picks))
+    found = zip(lines.moves[lines.games], lines.plies, strict=True)
+    assert [moves[:ply].tolist() for moves, ply in found] == [wanted[each] for each in picks]
 
 
 @pytest.mark.parametrize(("workers", "most_rounds"), [(1, 4100), (50, 400)])

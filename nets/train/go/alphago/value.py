@@ -27,22 +27,20 @@ POSITIONS_AT_ONCE = 32  # more would leave the cache before they are encoded
 TRAINING, TEST = range(2)  # parts of the games' seeds
 
 
-def value_batch(
-    game: BoardGame, encoder: Encoder, lines: Lines, picks: np.ndarray, symmetries: np.ndarray
-) -> Batch:
-    """Return some of the positions, each under the symmetry with its number, and their outcomes."""
+def value_batch(game: BoardGame, encoder: Encoder, lines: Lines, symmetries: np.ndarray) -> Batch:
+    """Return the positions, each under the symmetry with its number, and their outcomes."""
     parts = []
-    for start in range(0, len(picks), POSITIONS_AT_ONCE):
-        some, turned = (each[start : start + POSITIONS_AT_ONCE] for each in (picks, symmetries))
+    for start in range(0, len(symmetries), POSITIONS_AT_ONCE):
+        some = slice(start, start + POSITIONS_AT_ONCE)
         states = replay_positions(game, lines.moves[lines.games[some]], lines.plies[some])
-        parts.append(Batch(*encoder.encode(states, game.symmetries[turned])))
-    return join_batches(parts)._replace(winning=(1 + lines.outcomes[picks]) / 2)
+        parts.append(Batch(*encoder.encode(states, game.symmetries[symmetries[some]])))
+    return join_batches(parts)._replace(winning=(1 + lines.outcomes) / 2)
 
 
-def _test_error(run: Run, arena: Arena, lines: Lines) -> float:
-    evaluator, picks = arena.seat(run.network()).evaluator, np.arange(len(lines.plies))
-    encoder, symmetries = Encoder(evaluator.encoding), picks % len(arena.game.symmetries)
-    batch = value_batch(arena.game, encoder, lines, picks, symmetries)
+def _test_error(run: Run, arena: Arena, tests: ValueGames) -> float:
+    evaluator, picks = arena.seat(run.network()).evaluator, np.arange(tests.positions)
+    encoder, lines = Encoder(evaluator.encoding), tests.lines(picks)
+    batch = value_batch(arena.game, encoder, lines, picks % len(arena.game.symmetries))
     values = evaluator.evaluate(Inputs(batch.planes, batch.scalars)).value
     return float(np.mean((values - lines.outcomes) ** 2))
 
@@ -77,17 +75,17 @@ def train_value(
             games.add_round(round_games(games.games, arena.workers.count), seconds_left(run))
         if games.positions:
             batch = coming and coming.result()
-            draws = run.generator.integers(
+            picks, symmetries = run.generator.integers(
                 [games.positions, len(game.symmetries)], size=(run.batch_size, 2)
-            )
-            coming = in_background(value_batch, game, encoder, games.lines, *draws.T)
+            ).T
+            coming = in_background(value_batch, game, encoder, games.lines(picks), symmetries)
             if batch:
                 run.learn(batch)
         if progress.is_due:
             games.read_new()
             progress.note({"games": games.games})
             if tests.positions:
-                progress.note({"test_error": _test_error(run, arena, tests.lines)})
+                progress.note({"test_error": _test_error(run, arena, tests)})
             run.save(paired(policies[0], run.network()))
     if coming:
         coming.result()

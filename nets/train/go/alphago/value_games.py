@@ -37,6 +37,11 @@ class Lines(NamedTuple):
     plies: np.ndarray  # int64 [positions]
     outcomes: np.ndarray  # float32 [positions]: 1, 0 or -1, for the player to move
 
+    def only(self, picks: np.ndarray) -> "Lines":
+        """Return the positions with these numbers, each with a copy of its game."""
+        moves = self.moves[self.games[picks]]
+        return Lines(moves, np.arange(len(picks)), self.plies[picks], self.outcomes[picks])
+
 
 def lines_of(played: PlayedGames) -> Lines:
     """Return the games' targets, and only the moves that lead to them."""
@@ -128,6 +133,7 @@ class ValueGames:
         style = Style(settings=SearchSettings(policy_temperature=plan.temperature))
         self._seats = arena.seat(policies[0]), Seat(None), arena.seat(policies[1], style)
         self._parts: list[Lines] = []
+        self._firsts: list[int] = []  # the number of each part's first position
         self.rounds = self.games = self.positions = 0
         self.read_new()
 
@@ -148,15 +154,18 @@ class ValueGames:
             if not self._plan.whole_games:
                 played = delayed(played, self._plan.delay, [*self._seed, self.games, 2])
             self._parts.append(lines_of(played))
+            self._firsts.append(self.positions)
             self.rounds, self.games = self.rounds + 1, self.games + len(played.lengths)
             self.positions += len(played.targets)
 
-    @property
-    def lines(self) -> Lines:
-        """All the positions. There must be a round."""
-        if len(self._parts) > 1:
-            self._parts = [join_lines(self._parts)]
-        return self._parts[0]
+    def lines(self, picks: np.ndarray) -> Lines:
+        """Return the positions with these numbers, of which there is at least one, round by round.
+
+        The rounds stay apart, since to join them would copy every game again for each new one.
+        """
+        rounds = np.searchsorted(self._firsts, picks, "right") - 1
+        some = ((each, picks[rounds == each] - self._firsts[each]) for each in np.unique(rounds))
+        return join_lines([self._parts[each].only(rows) for each, rows in some])
 
     def add_round(self, games: int, seconds: float = math.inf) -> None:
         """Play so many more games, and keep them unless they take longer than `seconds`."""
