@@ -81,6 +81,7 @@ class Policies(OnBoard):
     def measure(self, builder: Builder) -> Figures:
         game = Go(self.size, decisive_komi(self.size) if self.komi is None else self.komi)
         seed, threads = builder.options.seed or 0, builder.options.threads
+        builder.network = policy_of(builder.require_network())  # a value would only cost time
         policies = [builder.evaluator]
         if self.opponent:
             policies.append(other_evaluator(builder, self.opponent))
