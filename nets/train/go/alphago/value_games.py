@@ -134,7 +134,7 @@ class ValueGames:
         self._seats = arena.seat(policies[0]), Seat(None), arena.seat(policies[1], style)
         self._parts: list[Lines] = []
         self._firsts: list[int] = []  # the number of each part's first position
-        self.rounds = self.games = self.positions = 0
+        self.games = self.positions = 0
         self.read_new()
 
     @cached_property
@@ -143,7 +143,7 @@ class ValueGames:
         return recorded_openings(self._arena.game, sources) if sources else None
 
     def _path(self, suffix: str) -> Path:
-        return self._folder / f"{self.rounds:06}.{suffix}"
+        return self._folder / f"{len(self._parts):06}.{suffix}"
 
     def read_new(self) -> None:
         """Take in the rounds that this run, or another that shares the folder, has added."""
@@ -155,7 +155,7 @@ class ValueGames:
                 played = delayed(played, self._plan.delay, [*self._seed, self.games, 2])
             self._parts.append(lines_of(played))
             self._firsts.append(self.positions)
-            self.rounds, self.games = self.rounds + 1, self.games + len(played.lengths)
+            self.games += len(played.lengths)
             self.positions += len(played.targets)
 
     def lines(self, picks: np.ndarray) -> Lines:
